@@ -17,7 +17,7 @@ import xarray as xr
 from scipy import stats
 
 import gridfreq
-from gridfreq.assess import pivot_tables
+from gridfreq.uncertainty import pivot_tables
 
 PERIODS = [50, 100, 500, 1000]
 

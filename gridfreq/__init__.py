@@ -10,7 +10,7 @@ from gridfreq._allocator import reuse_freed_memory
 from gridfreq._progress import progress
 from gridfreq.accessor import DroughtAccessor
 from gridfreq.errors import InputError
-from gridfreq.models.parameters import from_parameters
+from gridfreq.fits.parameters import from_parameters
 from gridfreq.status import Status
 
 if TYPE_CHECKING:

@@ -6,21 +6,12 @@ import xarray as xr
 
 from gridfreq import catchments, fitting
 from gridfreq._forwarding import Holder, forward
-from gridfreq.assess import (
-    arrivals,
-    comparison,
-    goodness,
-    intervals,
-    periods,
-    reduction,
-    summary,
-    thresholds,
-    trend,
-    validation,
-)
+from gridfreq.change import periods, trend
+from gridfreq.diagnostics import arrivals, comparison, goodness, thresholds, validation
 from gridfreq.events import blocks, peaks, runs, table, threshold, tides
-from gridfreq.models import covariates, largest, levels, shift, simulate
+from gridfreq.fits import covariates, largest, levels, shift, simulate, summary
 from gridfreq.regional import cluster, dependence, features, growth, homogeneity, lmoments, pooling
+from gridfreq.uncertainty import intervals, reduction
 
 if TYPE_CHECKING:
     from gridfreq.plot import Plots

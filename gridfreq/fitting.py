@@ -7,8 +7,8 @@ import xarray as xr
 
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError
-from gridfreq.models.at_site import fit_at_site
-from gridfreq.models.covariates import fit_with_covariates
+from gridfreq.fits.at_site import fit_at_site
+from gridfreq.fits.covariates import fit_with_covariates
 from gridfreq.models.options import FitOptions
 from gridfreq.regional.labels import named_variable
 from gridfreq.regional.lmoments import fit_table, is_table

@@ -17,7 +17,7 @@ from gridfreq.cf.variables import conform, select
 from gridfreq.cli.settings import Settings
 from gridfreq.errors import InputError, require_count, require_fraction
 from gridfreq.events.blocks import Blocks
-from gridfreq.models.levels import checked_periods
+from gridfreq.fits.levels import checked_periods
 from gridfreq.models.options import FitOptions
 from gridfreq.regional.features import east_north
 from gridfreq.report import Regional

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import xarray as xr
 
-from gridfreq.assess.summary import cautions, status_counts
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import select
@@ -18,6 +17,7 @@ from gridfreq.cli.presentation import PRESENTED, present
 from gridfreq.cli.settings import Settings
 from gridfreq.errors import InputError
 from gridfreq.events.runs import POOLING_DEFAULTS
+from gridfreq.fits.summary import cautions, status_counts
 from gridfreq.io import open_dataset, save
 from gridfreq.io.provenance import overlap
 from gridfreq.io.scratch import scratch_folder

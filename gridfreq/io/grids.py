@@ -12,10 +12,11 @@ import xarray as xr
 from gridfreq.cf.space import POSITION_NAMES
 from gridfreq.cf.time import DAY, TIME_NAMES, find_time
 from gridfreq.errors import InputError
-from gridfreq.io import stamps, years
-from gridfreq.io.dates import parse_dates
+from gridfreq.io import stamps
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.sources import Source
+from gridfreq.io.tables import years
+from gridfreq.io.tables.dates import parse_dates
 
 _SPELLINGS = {
     "units": ("unit", "Units", "UNITS"),

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gridfreq.cf.variables import variable_name
 from gridfreq.errors import InputError
+from gridfreq.fits.at_site import RECORD_DIMS
 from gridfreq.io import sentinels
 from gridfreq.io.chunking import reading_chunks, series_wise
 from gridfreq.io.combining import combine
@@ -16,8 +17,7 @@ from gridfreq.io.grids import is_fit, open_grid, time_of
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.provenance import graph_prefix
 from gridfreq.io.sources import Location, Source, find_sources
-from gridfreq.io.tables import read_table
-from gridfreq.models.at_site import RECORD_DIMS
+from gridfreq.io.tables.guessing import read_table
 
 #: Input with no more values than this is read at once, which costs less than sampling it.
 SMALL_VALUES = 2**20

@@ -11,18 +11,19 @@ from matplotlib.figure import Figure
 
 from gridfreq import fitting
 from gridfreq._types import Array, Arrays
-from gridfreq.assess.intervals import interval
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError
 from gridfreq.events.peaks import peaks
 from gridfreq.events.runs import events
-from gridfreq.models import curves, levels
-from gridfreq.models.at_site import RECORD_DIMS, require_record
+from gridfreq.fits import levels
+from gridfreq.fits.at_site import RECORD_DIMS, require_record
+from gridfreq.models import curves
 from gridfreq.models.options import FitOptions, quantity_of
 from gridfreq.plot import canvas, style
 from gridfreq.plot.series import draw_series, site_series
 from gridfreq.plot.site import Site
 from gridfreq.status import Status
+from gridfreq.uncertainty.intervals import interval
 
 
 def return_level(

@@ -7,17 +7,17 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gridfreq._types import Array
-from gridfreq.assess.intervals import growth_interval
 from gridfreq.cf.variables import require_result, take_cells
 from gridfreq.distributions import LAWS, LMoments
 from gridfreq.errors import InputError
-from gridfreq.models.at_site import require_record
+from gridfreq.fits.at_site import require_record
 from gridfreq.models.options import FitOptions
 from gridfreq.plot import canvas, style
 from gridfreq.regional import growth
 from gridfreq.regional.homogeneity import CANDIDATES
 from gridfreq.regional.labels import Regions, named_variable
 from gridfreq.regional.partitions import subsample
+from gridfreq.uncertainty.intervals import growth_interval
 
 #: A figure draws a random choice of this many points or sites, at most.
 _MOST_POINTS, _MOST_SITES = 5000, 100

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gridfreq.cf.metadata import Quantity
 from gridfreq.errors import InputError
-from gridfreq.models.levels import Convention, return_level
+from gridfreq.fits.levels import Convention, return_level
 from gridfreq.models.options import FitOptions, quantity_of
 from gridfreq.regional.labels import is_regional
 from gridfreq.status import Status

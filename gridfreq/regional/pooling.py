@@ -14,7 +14,7 @@ from gridfreq.cf.metadata import describe
 from gridfreq.cf.variables import Data, conform
 from gridfreq.distributions import LMoments, Parameters
 from gridfreq.errors import InputError, require_choice, require_count
-from gridfreq.models.at_site import apart, require_record
+from gridfreq.fits.at_site import apart, require_record
 from gridfreq.models.options import FitOptions, quantity_of
 from gridfreq.regional.dependence import neighbour_correlation, region_correlation
 from gridfreq.regional.features import feature_inputs, feature_table, unit_vectors

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._types import Array
-from gridfreq.assess.goodness import goodness_of_fit
 from gridfreq.cf.variables import take_cells
+from gridfreq.diagnostics.goodness import goodness_of_fit
 from gridfreq.regional.homogeneity import homogeneity
 from gridfreq.regional.labels import Regions
 from gridfreq.regional.partitions import subsample

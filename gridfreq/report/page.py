@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridfreq.assess import summary
 from gridfreq.cf.variables import take_cells
+from gridfreq.fits import summary
 from gridfreq.models.options import quantity_of
 from gridfreq.report.checks import Checks
 from gridfreq.report.figures import Picture

@@ -1,0 +1,1 @@
+"""How droughts change: trends, and statistics by period."""

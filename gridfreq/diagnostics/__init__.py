@@ -1,0 +1,1 @@
+"""Checks of a fit, of its threshold and of its assumptions."""

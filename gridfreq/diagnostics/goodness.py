@@ -1,0 +1,245 @@
+"""The Anderson-Darling test, at each site and for a region (Strnad et al. 2020, 3.3.3)."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from gridfreq._blockwise import Output, map_cells, map_table, reduce_by, sum_by
+from gridfreq._types import Array, Arrays
+from gridfreq.cf.metadata import describe
+from gridfreq.cf.variables import Data, conform, select
+from gridfreq.errors import InputError, require_choice, require_fraction
+from gridfreq.estimators import Sample
+from gridfreq.estimators.sample import total
+from gridfreq.fits.at_site import fit_at_site
+from gridfreq.fits.levels import curve_inputs
+from gridfreq.fits.simulate import random_key
+from gridfreq.models import curves
+from gridfreq.models.options import FitOptions, quantity_of
+from gridfreq.models.record import fit_record
+from gridfreq.regional.labels import Regions, is_regional
+from gridfreq.uncertainty.bootstrap import Bootstrap, Draw, Replicates
+from gridfreq.uncertainty.intervals import checked_replicates
+
+_DESCRIPTIONS = {
+    "a2": ("Anderson-Darling statistic", "1"),
+    "p_value": ("p-value of the Anderson-Darling test", "1"),
+    "critical": ("local critical value of the Anderson-Darling statistic", "1"),
+    "rejected": ("whether the local test rejects the law", None),
+    "n_outside": ("number of values outside the fitted law's range", "1"),
+    "global_p_value": ("p-value of the regional Anderson-Darling test", "1"),
+    "global_critical": ("mean over the sites of the regional test's critical values", "1"),
+    "local_alpha": ("local level at which the regional test has its size", "1"),
+}
+
+
+def goodness_of_fit(
+    fit: xr.Dataset,
+    *,
+    n_boot: int = 999,
+    alpha: float = 0.05,
+    global_alpha: float = 0.1,
+    against: Literal["fit", "site"] = "fit",
+    correlation: Any = "estimate",
+    observed: xr.DataArray | None = None,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Test whether the fitted values could come from the law F, by a parametric bootstrap.
+
+    Each replicate is fitted anew. A value outside the fitted range counts as ``F = 1 / (2 n)`` or
+    ``1 - 1 / (2 n)``, in data and replicates alike. For the MEVD the whole record's F is tested,
+    and with censoring only the values above the cut.
+
+    Parameters
+    ----------
+    n_boot : int
+        The number of replicates.
+    alpha, global_alpha : float
+        The levels of the local test and of the regional one.
+    against : {"fit", "site"}
+        For a regional fit: compare each site with the region's growth curve, which tests the law
+        and the homogeneity together, or with its own at-site fit, which tests the law alone.
+    correlation : float, DataArray or "estimate"
+        For a regional fit: the correlation between its sites; see `site_correlation`.
+    observed : DataArray, optional
+        Test this series instead, against parameters that are taken as known: those of
+        `from_parameters`, or of a fit to other years.
+    seed : int
+
+    Returns
+    -------
+    Dataset
+        Per cell: ``a2``, ``p_value``, ``critical``, ``rejected``, ``n_outside`` and ``n_failed``
+        (replicates with no fit). Per region: ``global_p_value``, ``global_critical``, and
+        ``local_alpha``, the p-value at or below which one site makes its region fail.
+    """
+    alpha, global_alpha = (
+        require_fraction("alpha", alpha),
+        require_fraction("global_alpha", global_alpha),
+    )
+    options, count = FitOptions.of(fit), checked_replicates(n_boot)
+    require_choice("against", against, ("fit", "site"))
+    if observed is not None:
+        against = "known"  # type: ignore[assignment]
+        fit = _with_record(fit, select(observed), options)
+    if options.model == "mevd":  # spares fitting every block of every replicate
+        fit = fit.assign_attrs(vary="count")
+    outputs = dict.fromkeys(["a2", "p_value", "critical"], Output())
+    outputs |= dict.fromkeys(["n_outside", "n_failed"], Output(dtype=np.int32))
+    regions = Regions.of(fit) if is_regional(fit) else None
+    if regions is not None:
+        sizes = regions.dim | {"replicate": count + 1}
+        outputs["extremes"] = Output(sizes, per_cell=False, reduce=np.maximum)
+        outputs["ordered"] = Output(sizes, per_cell=False)
+    plan = Bootstrap("parametric" if regions is None else "latent", count, random_key(seed, 2))
+    n_regions = 0 if regions is None else len(regions.names)
+    function = partial(_test_block, alpha=alpha, against=against, n_regions=n_regions)
+    result = plan.map(function, fit, outputs, 4, correlation)
+    result["rejected"] = result["p_value"] <= alpha
+    settings = {"n_boot": count, "seed": seed, "alpha": alpha}
+    if regions is not None:
+        names = ["global_p_value", "global_critical", "local_alpha"]
+        by_region = map_cells(
+            partial(_global_block, alpha=global_alpha),
+            {name: result[name] for name in ("extremes", "ordered")},
+            dict.fromkeys(names, Output()),
+            ["replicate"],
+        )
+        result = regions.label(result.drop_dims("replicate").assign(by_region))
+        settings["global_alpha"] = global_alpha
+    return describe(result, quantity_of(fit), **_DESCRIPTIONS).assign_attrs(settings)
+
+
+def false_discovery_rate(
+    data: Data, var: Hashable | None = None, *, method: Literal["bh", "by"] = "bh"
+) -> xr.DataArray:
+    """Adjust a map of p-values for the number of tests.
+
+    Of the cells with ``q_value <= q``, a share of at most q is expected to be there by chance.
+
+    Parameters
+    ----------
+    var : str, optional
+        The p-values, if a Dataset has no ``p_value``. NaN is no test.
+    method : {"bh", "by"}
+        Benjamini and Hochberg's rule holds for positively dependent cells; Benjamini and
+        Yekutieli's, which finds less, for any.
+
+    Returns
+    -------
+    DataArray
+        ``q_value``.
+    """
+    require_choice("method", method, ("bh", "by"))
+    if isinstance(data, xr.Dataset) and var is None and "p_value" in data:
+        var = "p_value"
+    inputs = {"p": select(data, var)}
+    adjusted = map_table(partial(_adjust_table, method=method), inputs, {"q_value": Output()})
+    return adjusted["q_value"].assign_attrs(
+        long_name="p-value adjusted for false discovery", units="1"
+    )
+
+
+def _adjust_table(table: Arrays, method: str) -> Arrays:
+    p_values, tested = table["p"].copy(), ~np.isnan(table["p"])
+    if ((p_values < 0) | (p_values > 1)).any():
+        raise InputError("These values are not all between 0 and 1: name the p-values' variable.")
+    p_values[tested] = scipy.stats.false_discovery_control(p_values[tested], method=method)
+    return {"q_value": p_values}
+
+
+def _with_record(fit: xr.Dataset, series: xr.DataArray, options: FitOptions) -> xr.Dataset:
+    """A fit with these parameters and another record."""
+    reading = replace(
+        options, dist="gumbel", method="lmoments", location=None, censor=None, min_size=2
+    )
+    record = fit_at_site(series, reading, fit.get("threshold"), None)
+    known = {name: fit[name] for name in options.law.parameter_names}
+    if "offset" in fit or "offset" in record:
+        known["location"] = known["location"] + fit.get("offset", 0) - record.get("offset", 0)
+    curve_inputs(fit)  # refuses covariates whose values are not chosen
+    known = {name: conform(v, record["status"], "The fit") for name, v in known.items()}
+    attrs = replace(options, method="lmoments", censor=None).attrs(quantity_of(fit))
+    return record.assign(known).drop_attrs(deep=False).assign_attrs(attrs)
+
+
+def anderson_darling(sample: Sample, fit: Arrays, options: FitOptions) -> tuple[Array, Array]:
+    """A² of sorted samples, and their numbers of values outside the law's range."""
+    parameters, n = curves.parameters_of(fit, options).column(), sample.n[:, None]
+    above = options.law.sf(sample.values, parameters)
+    used, rank = ~np.isnan(sample.values), np.arange(1.0, above.shape[1] + 1)
+    if options.censor is not None:
+        cut = sample.quantile(options.censor)[:, None]
+        used, above = sample.values > cut, above / options.law.sf(cut, parameters)
+        kept = used.sum(axis=1, keepdims=True)
+        rank, n = rank - (n - kept), kept
+    outside = (used & ((above <= 0) | (above >= 1))).sum(axis=1)
+    rows = np.flatnonzero(outside)
+    edge = np.where(above[rows] <= 0, 0.5 / n[rows], 1 - 0.5 / n[rows])
+    moved = np.where(used[rows] & ((above[rows] <= 0) | (above[rows] >= 1)), edge, above[rows])
+    above[rows] = -np.sort(-moved, axis=1)
+    terms = (2 * rank - 1) * np.log1p(-above) + (2 * (n - rank) + 1) * np.log(above)
+    return -n[:, 0] - total(terms, used) / n[:, 0], outside
+
+
+def _test_block(replicates: Replicates, alpha: float, against: str, n_regions: int) -> Arrays:
+    cells, options = replicates.cells, replicates.options
+
+    def statistic(draw: Draw) -> Array:
+        if against == "known":
+            fit: Arrays = {name: draw.cell(name) for name in options.law.parameter_names}
+        else:
+            fit = draw.own_fit if against == "site" else draw.fit
+        return anderson_darling(draw.record.sample, fit, options)[0]
+
+    fit = fit_record(replicates.record, options) if against == "site" else cells
+    a2, outside = anderson_darling(replicates.record.sample, fit, options)
+    a2[cells.get("pooled", np.ones(len(a2))) == 0] = np.nan
+    simulated = replicates.collect(statistic)
+    ordered = Sample.in_place(simulated.copy())
+    tested = ~np.isnan(a2) & (ordered.n > 0)
+    place = np.ceil((1 - alpha) * (ordered.n + 1) - 1e-9).astype(int)
+    critical = ordered.values[np.arange(len(a2)), np.minimum(place, ordered.n) - 1]
+    p_value = (1 + (simulated >= a2[:, None]).sum(axis=1)) / (ordered.n + 1)
+    result = {
+        "a2": a2,
+        "p_value": np.where(tested, p_value, np.nan),
+        "critical": np.where(tested, np.where(place > ordered.n, np.inf, critical), np.nan),
+        "n_outside": outside,
+        "n_failed": simulated.shape[1] - ordered.n,
+    }
+    if n_regions:
+        result |= _by_region(a2[tested], simulated[tested], cells["code"][tested], n_regions)
+    return result
+
+
+def _by_region(a2: Array, simulated: Array, code: Array, count: int) -> dict[str, Array]:
+    """Each replicate's highest rank at any site, the data's first; and sums of sorted A²."""
+    together = np.nan_to_num(np.column_stack([a2, simulated]))
+    ranks = scipy.stats.rankdata(together, "min", axis=1)
+    # With many sites every replicate has the top rank somewhere, so size breaks the ties.
+    ranks = ranks + together / (together + np.median(together, axis=1, keepdims=True) + 1e-12)
+    ordered = np.column_stack([np.ones(len(a2)), np.sort(np.nan_to_num(simulated), axis=1)])
+    return {
+        "extremes": reduce_by(np.maximum, code, ranks, count),
+        "ordered": sum_by(code, ordered, count),
+    }
+
+
+def _global_block(block: Arrays, alpha: float) -> Arrays:
+    extremes, sites = block["extremes"], block["ordered"][:, 0]
+    size = extremes.shape[1]
+    # The rank from which a share alpha of the replicates would fail.
+    rank = np.sort(extremes, axis=1)[:, -max(round(alpha * size), 1)].astype(int)
+    critical = block["ordered"][np.arange(len(rank)), np.clip(rank - 1, 1, size - 1)] / sites
+    results = {
+        "global_p_value": (extremes >= extremes[:, :1]).mean(axis=1),
+        "global_critical": critical,
+        "local_alpha": (size + 1 - rank) / size,
+    }
+    return {name: np.where(sites > 0, values, np.nan) for name, values in results.items()}

@@ -1,0 +1,1 @@
+"""Fits as xarray Datasets: making them, and reading levels and records from them."""

@@ -1,0 +1,1 @@
+"""Guess at the layout of a table that no other reader knows."""

@@ -1,0 +1,1 @@
+"""How sure a return level is: intervals, and the replicates behind them."""

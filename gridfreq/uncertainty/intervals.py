@@ -1,0 +1,289 @@
+"""Confidence intervals of return levels."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from gridfreq._blockwise import Output, map_cells
+from gridfreq._types import Array, Arrays
+from gridfreq.errors import InputError, require_choice, require_count, require_fraction
+from gridfreq.estimators import Sample
+from gridfreq.fits.at_site import blank, map_records, require_record
+from gridfreq.fits.levels import (
+    Convention,
+    as_levels,
+    checked_periods,
+    curve_inputs,
+    return_level,
+)
+from gridfreq.fits.nonstationary import Terms
+from gridfreq.fits.simulate import random_key
+from gridfreq.models import curves
+from gridfreq.models.options import FitOptions, quantity_of
+from gridfreq.models.record import Record
+from gridfreq.regional.dependence import region_correlation
+from gridfreq.regional.growth import unit_fit
+from gridfreq.regional.labels import Regions, is_regional
+from gridfreq.uncertainty import bootstrap, pivots
+from gridfreq.uncertainty.bootstrap import Bootstrap, Replicates
+from gridfreq.uncertainty.likelihood_limits import likelihood_limits
+from gridfreq.uncertainty.mevd_truth import without_noise
+
+METHODS = ("calibrated", "profile", "delta", *bootstrap.METHODS)
+#: The most replicates that may be asked for: a cell's replicates are held at once.
+MAX_REPLICATES = 100_000
+_POOL = ("region_t", "region_t3", "region_t4", "region_n", "region_effective_size", "region_p0")
+
+
+def interval(
+    fit: xr.Dataset,
+    periods: Any,
+    *,
+    level: float = 0.9,
+    method: Literal[
+        "calibrated", "profile", "delta", "resample", "parametric", "latent"
+    ] = "calibrated",
+    n_boot: int | None = None,
+    correlation: Any = "estimate",
+    seed: int = 0,
+    convention: Convention = "annual",
+) -> xr.Dataset:
+    """Compute return levels with confidence intervals.
+
+    Parameters
+    ----------
+    periods, convention
+        See `return_level`.
+    level : float
+        How often the interval should hold the true level.
+    method : str
+        "calibrated" does that best. "profile" and "delta" are for fits by likelihood. The
+        percentile bootstraps cover too seldom: "resample" draws whole blocks, the same at all
+        sites; "parametric" draws new sizes for the observed events; and "latent" draws the zeros
+        or counts anew too. "calibrated" gives way to "profile" with covariates, and to "latent"
+        for the discrete laws, as the attribute ``interval_method`` then says.
+    n_boot : int, optional
+        Replicates: 1000, or 500 where each must be fitted.
+    correlation : float, DataArray or "estimate"
+        For a regional fit: the correlation between its sites; see `site_correlation`.
+    seed : int
+
+    Returns
+    -------
+    Dataset
+        ``return_level``, ``lower`` and ``upper`` along ``return_period``, and ``n_failed``, each
+        cell's replicates (or searches for a limit) that found no fit.
+    """
+    options = FitOptions.of(fit)
+    require_choice("method", method, METHODS)
+    periods = checked_periods(periods, options, convention)
+    request = _Request(periods, convention, require_fraction("level", level))
+    curve_inputs(fit)  # refuses covariates whose values are not chosen
+    require_record(fit, "n")
+    if method == "calibrated" and "covariates" in fit.attrs:
+        method = "profile"
+    if method == "calibrated" and options.law.discrete:
+        method = "latent"
+    by_pivots = method == "calibrated" and pivots.serves(options)
+    count = checked_replicates((1000 if by_pivots else 500) if n_boot is None else n_boot)
+    settings: dict[str, Any] = {"level": request.level, "interval_method": method}
+    if method in ("profile", "delta"):
+        limits = _by_likelihood(fit, request, method == "profile")
+    else:
+        settings |= {"n_boot": count, "seed": require_count("seed", seed, 0)}
+        if by_pivots:
+            limits = _by_pivots(fit, request, count, settings["seed"], correlation)
+        else:
+            calibrated = method == "calibrated"
+            plan = Bootstrap("latent" if calibrated else method, count, random_key(seed, 1))
+            function = partial(_ratio_limits if calibrated else _percentile_limits, request=request)
+            limits = plan.map(function, fit, request.outputs, len(periods), correlation)
+    limits = as_levels(limits, fit, periods, convention, "lower", "upper")
+    levels = return_level(fit, periods, convention=convention)
+    result = levels.to_dataset().assign({name: limits[name].variable for name in limits.data_vars})
+    return result.transpose(*levels.dims).assign_attrs(settings)
+
+
+def growth_interval(
+    fit: xr.Dataset,
+    periods: Any,
+    *,
+    level: float = 0.9,
+    n_boot: int = 1000,
+    correlation: Any = "estimate",
+    seed: int = 0,
+    convention: Convention = "annual",
+) -> xr.Dataset:
+    """Compute each region's growth factors with calibrated intervals.
+
+    The options are those of `interval`, and the factors those of `growth_curve`.
+
+    Returns
+    -------
+    Dataset
+        ``growth_factor``, ``lower``, ``upper`` and ``n_failed``, along ``region``.
+    """
+    unit = unit_fit(fit)
+    none = xr.zeros_like(unit["status"])
+    unit = unit.assign({name: fit[name] for name in _POOL if name in fit})
+    unit = unit.assign(n=none, n_blocks=none, pooled=none, index=none + 1.0)
+    correlation = region_correlation(fit, correlation)
+    unit.attrs["pooled_cells"] = none.size
+    options: dict[str, Any] = {
+        "level": level,
+        "n_boot": n_boot,
+        "seed": seed,
+        "convention": convention,
+    }
+    result = interval(unit, periods, correlation=correlation, **options)
+    result["return_level"].attrs |= quantity_of(fit).attrs("growth factor of {}", "1")
+    return result.rename(return_level="growth_factor")
+
+
+def checked_replicates(n_boot: Any) -> int:
+    """The number of replicates, or an error."""
+    count = require_count("n_boot", n_boot, 10)
+    if count > MAX_REPLICATES:
+        raise InputError(
+            f"{count:,} replicates could need {count * 4e-6:,.1f} GB at once (the limit is "
+            f"{MAX_REPLICATES:,} replicates): lower n_boot; a few thousand are plenty."
+        )
+    return count
+
+
+@dataclass(frozen=True)
+class _Request:
+    periods: Array
+    convention: str
+    level: float
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        limits = dict.fromkeys(["lower", "upper"], Output({"return_period": len(self.periods)}))
+        return limits | {"n_failed": Output(dtype=np.int32)}
+
+    def log_g(self, fit: Arrays) -> Array:
+        return curves.target(self.periods, fit["block"], self.convention)
+
+    def levels(self, fit: Arrays, options: FitOptions) -> Array:
+        return curves.level(fit, options, self.log_g(fit))
+
+    def limits(self, replicates: Array, estimate: Array | None = None) -> Array:
+        """Quantiles of (cell, replicate, period), as (limit, cell, period).
+
+        The tails are equal, unless that would leave out `estimate`: then one gives way.
+        """
+        cells, count, periods = replicates.shape
+        sample = Sample.in_place(replicates.transpose(0, 2, 1).copy().reshape(-1, count))
+        tail = np.full(len(sample.n), (1 - self.level) / 2)
+        if estimate is not None:
+            centre = estimate.reshape(-1, 1)
+            below = (sample.values < centre).sum(axis=1) / sample.n
+            reached = (sample.values <= centre).sum(axis=1) / sample.n
+            tail = np.nan_to_num(np.clip(tail, below - self.level, reached))
+        # The k-th of n replicates stands at k / (n + 1).
+        places = (np.array([tail, tail + self.level]) * (sample.n + 1) - 1) / (sample.n - 1)
+        limits = np.array([sample.quantile(p) for p in np.clip(np.nan_to_num(places), 0, 1)])
+        limits[:, sample.n < 10] = np.nan
+        return limits.reshape(2, cells, periods)
+
+
+def _result(limits: Array, replicates: Array, estimate: Array | None = None) -> dict[str, Array]:
+    lower, upper = limits
+    if estimate is not None:
+        lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+    failed = np.isnan(replicates).all(axis=2).sum(axis=1)
+    return {"lower": lower, "upper": upper, "n_failed": failed}
+
+
+def _by_pivots(
+    fit: xr.Dataset, request: _Request, count: int, seed: int, correlation: Any
+) -> xr.Dataset:
+    names = ["status", "n", "n_blocks"]
+    names += ["index", "pooled"] if is_regional(fit) else ["l1", "l2", "t3", "t4"]
+    require_record(fit, *names)
+    inputs = curve_inputs(fit) | {name: fit[name] for name in names}
+    if is_regional(fit):
+        pool = {name: fit[name] for name in _POOL if name in fit}
+        pool["correlation"] = region_correlation(fit, correlation)
+        if "cluster" in fit.variables:
+            pool = {name: Regions.of(fit).spread(values) for name, values in pool.items()}
+        inputs |= pool
+    options = FitOptions.of(fit)
+    cost = count * max(len(request.periods) / 4, 1) * (8 if options.law.n_shapes == 2 else 1)
+    function = partial(_pivot_block, options, request, count, seed)
+    return map_cells(function, inputs, request.outputs, cost=cost)
+
+
+def _pivot_block(
+    options: FitOptions, request: _Request, count: int, seed: int, block: Arrays
+) -> Arrays:
+    result = blank(len(block["status"]), request.outputs)
+    rows = np.flatnonzero((block["status"] == 0) & ~np.isnan(block.get("correlation", 0)))
+    if rows.size:
+        cells = {name: values[rows] for name, values in block.items()}
+        fits, unreached = pivots.plausible_fits(cells, options, count, seed)
+        fixed = {n: cells[n].repeat(count) for n in ("block", "zero_inflated") if n in cells}
+        fits = fixed | {name: values.ravel() for name, values in fits.items()}
+        log_g = request.log_g(cells).repeat(count, axis=0)
+        levels = curves.level(fits, options.quick, log_g).reshape(len(rows), count, -1)
+        estimate = request.levels(cells, options)
+        part = _result(request.limits(levels, estimate), levels, estimate)
+        part["n_failed"] += unreached
+        for name, values in part.items():
+            result[name][rows] = values
+    return result
+
+
+def _percentile_limits(replicates: Replicates, request: _Request) -> Arrays:
+    levels = replicates.collect(lambda draw: request.levels(draw.fit, replicates.options.quick))
+    return _result(request.limits(levels), levels)
+
+
+def _ratio_limits(replicates: Replicates, request: _Request) -> Arrays:
+    """Divide the estimate by the ratios of refitted levels to the level that they were drawn from.
+
+    That removes the estimator's bias, which for the MEVD on few events a block is large.
+    """
+    options = replicates.options.quick
+    estimate = request.levels(replicates.cells, replicates.options)
+    if options.model == "mevd" and options.vary != "count":
+        replicates = without_noise(replicates)
+    truth = request.levels(replicates.cells, replicates.options)
+    levels = replicates.collect(lambda draw: request.levels(draw.fit, options))
+    # Near the mass at zero a ratio means nothing, and the refitted levels serve as they are.
+    plain = (estimate * truth == 0) | ((levels == 0).mean(axis=1) > 0.01)
+    levels = np.where(plain[:, None], levels, (estimate * truth)[:, None] / levels)
+    return _result(request.limits(levels, estimate), levels, estimate)
+
+
+def _by_likelihood(fit: xr.Dataset, request: _Request, profile: bool) -> xr.Dataset:
+    options = FitOptions.of(fit)
+    if options.method not in ("ml", "gml") or options.model == "mevd" or options.law.discrete:
+        raise InputError(
+            "This method needs one continuous law fitted by likelihood: fit with method='ml' and "
+            "a model other than 'mevd', or use the default interval."
+        )
+    terms = Terms.of(fit)
+    inputs, shared = curve_inputs(fit) | terms.chosen(fit), terms.covariates(fit)
+    function = partial(_likelihood_block, request=request, profile=profile, terms=terms)
+    return map_records(function, fit, inputs, request.outputs, **shared)  # type: ignore[arg-type]
+
+
+def _likelihood_block(
+    record: Record,
+    cells: Arrays,
+    options: FitOptions,
+    request: _Request,
+    profile: bool,
+    terms: Terms,
+) -> Arrays:
+    log_g = request.log_g(cells)
+    limits = likelihood_limits(record, cells, options, log_g, request.level, profile, terms)
+    limits[0] = np.where(
+        record.inflated[:, None] & (request.levels(cells, options) == 0), 0, limits[0]
+    )
+    return {"lower": limits[0], "upper": limits[1], "n_failed": np.isnan(limits).sum(axis=(0, 2))}

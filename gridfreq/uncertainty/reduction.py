@@ -1,0 +1,101 @@
+"""How much pooling narrows the estimates (Strnad et al. 2020, Table 5)."""
+
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from gridfreq._blockwise import Output, sum_by
+from gridfreq._types import Array, Arrays
+from gridfreq.cf.metadata import describe
+from gridfreq.errors import require_choice
+from gridfreq.estimators import Sample
+from gridfreq.fits.levels import checked_periods
+from gridfreq.fits.simulate import random_key
+from gridfreq.models import curves
+from gridfreq.models.options import FitOptions, quantity_of
+from gridfreq.regional.labels import Regions
+from gridfreq.uncertainty import bootstrap
+from gridfreq.uncertainty.bootstrap import Bootstrap, Draw, Replicates
+from gridfreq.uncertainty.intervals import checked_replicates
+
+_WHAT = {
+    "growth_location": "the growth curve's location",
+    "growth_scale": "the growth curve's scale",
+    "growth_shape": "the shape",
+    "growth_shape2": "the second shape",
+    "growth_factor": "the growth factor",
+    "level": "the return level, with the errors of the index and of p0 or the rate",
+}
+
+
+def uncertainty_reduction(
+    fit: xr.Dataset,
+    periods: Any,
+    *,
+    method: Literal["resample", "parametric", "latent"] = "resample",
+    n_boot: int = 500,
+    correlation: Any = "estimate",
+    seed: int = 0,
+) -> xr.Dataset:
+    """Compare the bootstrap spread of a regional fit with that of at-site fits.
+
+    A reduction is ``100 * (1 - regional / at-site)``, of interquartile ranges that are averaged
+    over a region's sites. Both fits are divided by the site's index. The options are those of
+    `interval`.
+
+    Returns
+    -------
+    Dataset
+        Percentages along ``region``: ``growth_scale_reduction``, ``growth_shape_reduction`` and so
+        on for the parameters, ``growth_factor_reduction`` for the growth curve, and
+        ``level_reduction`` for the return level itself, which gains far less.
+    """
+    options, regions = FitOptions.of(fit), Regions.of(fit)
+    require_choice("method", method, bootstrap.METHODS)
+    periods = checked_periods(periods, options, "annual")
+    names = options.law.parameter_names[options.location is not None :]
+    size = len(names) + 2 * len(periods)
+    outputs = {"spreads": Output(regions.dim | {"fit": 2, "measure": size}, per_cell=False)}
+    function = partial(_spreads_block, periods=periods, names=names, count=len(regions.names))
+    plan = Bootstrap(method, checked_replicates(n_boot), random_key(seed, 1))
+    spreads = plan.map(function, fit, outputs, 2 * size, correlation)["spreads"]
+    at_site = spreads.isel(fit=0)
+    percent = 100 * (1 - spreads.isel(fit=1) / at_site.where(at_site > 0))
+    found = {f"growth_{name}": percent.isel(measure=i) for i, name in enumerate(names)}
+    for i, name in enumerate(("growth_factor", "level")):
+        part = percent.isel(measure=len(names) + i * len(periods) + np.arange(len(periods)))
+        found[name] = part.rename(measure="return_period")
+    result = xr.Dataset({f"{name}_reduction": values for name, values in found.items()})
+    words = {f"{n}_reduction": (f"reduction of the spread of {_WHAT[n]}", "%") for n in found}
+    result = regions.label(result.assign_coords(return_period=periods))
+    return describe(result, quantity_of(fit), **words).assign_attrs(
+        method=method, n_boot=plan.count
+    )
+
+
+def _spreads_block(
+    replicates: Replicates, periods: Array, names: tuple[str, ...], count: int
+) -> Arrays:
+    options, bound = replicates.options.quick, replicates.options.location or 0
+
+    def measures(draw: Draw, fit: Arrays) -> Array:
+        index = draw.own_fit["l1"] - bound
+        log_g = curves.target(periods, fit["block"], "annual")
+        usual = {n: draw.cell(n) for n in ("rate", "events_per_block") if n in replicates.cells}
+        plain = {**fit, **usual, "p0": 0 * index, "zero_inflated": 0 * index}
+        return np.column_stack(
+            [
+                *(fit[name] / (index if name in ("location", "scale") else 1) for name in names),
+                (curves.level(plain, options, log_g) - bound) / index[:, None],
+                curves.level(fit, options, log_g) / draw.cell("index")[:, None],
+            ]
+        )
+
+    values = replicates.collect(lambda d: np.stack([measures(d, d.own_fit), measures(d, d.fit)], 1))
+    sample = Sample.in_place(np.moveaxis(values, 1, -1).copy().reshape(-1, values.shape[1]))
+    spreads = (sample.quantile(0.75) - sample.quantile(0.25)).reshape(len(values), 2, -1)
+    spreads += 0 * spreads[:, ::-1]  # a site counts only if it has both fits
+    pooled = replicates.cells["pooled"] > 0
+    return {"spreads": sum_by(replicates.cells["code"][pooled], spreads[pooled], count)}
