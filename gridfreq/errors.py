@@ -1,11 +1,21 @@
-"""The error that bad input raises, and the checks that many calls share."""
+"""The error that bad input raises, warnings, and the checks that many calls share."""
 
+import inspect
+import warnings
 from collections.abc import Collection
 from numbers import Real
 
 
 class InputError(ValueError):
     """Input that gridfreq cannot use. The message names the cause and the cure."""
+
+
+def warn(message: str) -> None:
+    """Issue a UserWarning that points at the first caller outside gridfreq."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "gridfreq":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def require_choice(name: str, value: object, choices: Collection[object]) -> None:
