@@ -11,7 +11,7 @@ from support import annual, nothing_computes
 
 import gridfreq
 from gridfreq import InputError
-from gridfreq.io import writing
+from gridfreq.io import grid_writing
 
 FORMATS = ["nc", "zarr"]
 
@@ -19,7 +19,7 @@ FORMATS = ["nc", "zarr"]
 @pytest.fixture(params=["in memory", "a chunk at a time"])
 def either_size(request, monkeypatch):
     if request.param != "in memory":
-        monkeypatch.setattr(writing, "IN_MEMORY_BYTES", 0)
+        monkeypatch.setattr(grid_writing, "IN_MEMORY_BYTES", 0)
 
 
 def record():
@@ -83,7 +83,7 @@ def test_files_are_published_all_or_none(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", replace)
     drafts = {out / name: scratch / name for name in ("file", "store", "new", "last")}
     with pytest.raises(KeyboardInterrupt):
-        writing.publish({out / "stale": None} | drafts, scratch)
+        grid_writing.publish({out / "stale": None} | drafts, scratch)
     assert contents(out) == before
 
 
@@ -133,3 +133,16 @@ def test_what_cannot_fit_is_refused_at_once(tmp_path):
         with pytest.raises(InputError, match=r"rows.*netCDF"):
             gridfreq.save(huge, tmp_path / "huge.csv")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["a.json", "a.PNG", "a.grib2", "a.csv.gz", "a.shp", "a.xls"])
+def test_another_formats_suffix_is_refused(tmp_path, name):
+    with pytest.raises(gridfreq.InputError, match=r"does not write .* \.nc \(netCDF\)"):
+        gridfreq.save(xr.DataArray([1.0, 2.0], name="x"), tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["a", "a.NC4", "level_0.9", "a.fit"])
+def test_a_suffix_that_names_no_other_format_gives_netcdf(tmp_path, name):
+    path = gridfreq.save(xr.DataArray([1.0, 2.0], name="x"), tmp_path / name)
+    assert xr.load_dataset(path, engine="netcdf4").x.values.tolist() == [1, 2]
