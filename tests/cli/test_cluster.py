@@ -13,7 +13,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import gridfreq
-from gridfreq.io import chunking, reading, writing
+from gridfreq.io import chunking, grid_writing, reading
 
 pytestmark = pytest.mark.slow
 RUN = ["--quantile", "0.2", "--by", "month", "--dist", "gpd"]
@@ -48,7 +48,7 @@ def everything_is_large(monkeypatch):
     monkeypatch.setattr(chunking, "CHUNK_VALUES", 4000)
     monkeypatch.setattr(chunking, "JOIN_VALUES", 4000)
     monkeypatch.setattr(reading, "SMALL_VALUES", 0)
-    monkeypatch.setattr(writing, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(grid_writing, "IN_MEMORY_BYTES", 0)
 
 
 def loaded(store):

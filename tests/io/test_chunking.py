@@ -11,7 +11,7 @@ from zarr.storage import LocalStore
 import gridfreq
 from gridfreq import InputError
 from gridfreq.cli import main
-from gridfreq.io import chunking, reading, series_wise, writing
+from gridfreq.io import chunking, grid_writing, reading, series_wise
 
 
 @pytest.fixture(autouse=True)
@@ -19,7 +19,7 @@ def _everything_is_large(monkeypatch):
     monkeypatch.setattr(chunking, "CHUNK_VALUES", 2000)
     monkeypatch.setattr(chunking, "JOIN_VALUES", 6000)
     monkeypatch.setattr(reading, "SMALL_VALUES", 0)
-    monkeypatch.setattr(writing, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(grid_writing, "IN_MEMORY_BYTES", 0)
 
 
 def field():

@@ -11,7 +11,7 @@ from support import annual, nothing_computes
 
 import gridfreq
 from gridfreq import InputError
-from gridfreq.io import grid_writing
+from gridfreq.io import grid_writing, writing
 
 FORMATS = ["nc", "zarr"]
 
@@ -83,7 +83,7 @@ def test_files_are_published_all_or_none(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", replace)
     drafts = {out / name: scratch / name for name in ("file", "store", "new", "last")}
     with pytest.raises(KeyboardInterrupt):
-        grid_writing.publish({out / "stale": None} | drafts, scratch)
+        writing.publish({out / "stale": None} | drafts, scratch)
     assert contents(out) == before
 
 
