@@ -9,6 +9,7 @@ import xarray as xr
 
 from gridfreq._types import Array
 from gridfreq.cf.time import find_time
+from gridfreq.cf.values import as_declared
 from gridfreq.errors import InputError
 
 Data: TypeAlias = xr.Dataset | xr.DataArray
@@ -27,6 +28,7 @@ def select(data: Data, var: Hashable | None = None) -> xr.DataArray:
         )
     if data.dtype.kind not in "iufb":
         raise InputError(f"{data.name!r} holds {data.dtype}, not numbers: convert it to float.")
+    data = as_declared(data)
     return data if data.dtype.kind == "f" else data.astype(float)
 
 
