@@ -13,6 +13,8 @@ from gridfreq.errors import InputError, require_choice
 class ReadOptions:
     """The options of `open_dataset`, which describes them."""
 
+    reader: str | None = None
+    sheet: str | None = None
     var: str | None = None
     dim: str | None = None
     missing: Any = None

@@ -13,11 +13,12 @@ from gridfreq.fits.at_site import RECORD_DIMS
 from gridfreq.io import sentinels
 from gridfreq.io.chunking import reading_chunks, series_wise
 from gridfreq.io.combining import combine
-from gridfreq.io.grids import is_fit, open_grid, time_of
+from gridfreq.io.grids import is_fit, time_of
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.provenance import graph_prefix
+from gridfreq.io.reader import CONVERSIONS, READ_BY
+from gridfreq.io.readers import READERS, identified, open_all
 from gridfreq.io.sources import Location, Source, find_sources
-from gridfreq.io.tables.guessing import read_table
 
 #: Input with no more values than this is read at once, which costs less than sampling it.
 SMALL_VALUES = 2**20
@@ -26,6 +27,8 @@ SMALL_VALUES = 2**20
 def open_dataset(
     path: Location | Iterable[Location],
     *,
+    reader: str | None = None,
+    sheet: str | None = None,
     var: str | None = None,
     dim: str | None = None,
     missing: float | str | Sequence[float | str] | Literal[False] | None = None,
@@ -52,6 +55,11 @@ def open_dataset(
     ----------
     path : str, path or list of them
         A file, a glob or an fsspec URL.
+    reader : str, optional
+        The reader to use, such as "usgs", in place of the one that the content calls for.
+        "table" reads an agency's file as an ordinary table, and converts nothing.
+    sheet : str, optional
+        The sheet of a workbook. By default it is the first that holds a series.
     var : str, optional
         Read only this variable, or this column.
     dim : str, optional
@@ -90,6 +98,8 @@ def open_dataset(
     Dataset
     """
     options = ReadOptions(
+        reader=reader,
+        sheet=sheet,
         var=var,
         dim=dim,
         missing=missing,
@@ -106,8 +116,8 @@ def open_dataset(
         encoding=encoding,
         storage_options=storage_options or {},
     )
-    sources = find_sources(path, options.storage_options)
-    opened = {s: (read_table if s.format == "table" else open_grid)(s, options) for s in sources}
+    sources = identified(find_sources(path, options.storage_options), options)
+    opened = open_all(sources, options)
 
     def close() -> None:
         for part in opened.values():
@@ -126,6 +136,9 @@ def open_dataset(
         data = data.unify_chunks()
     for encoded in (data.encoding, *(variable.encoding for variable in data.variables.values())):
         encoded["source"] = sources[0].name
+    for key in (READ_BY, CONVERSIONS):
+        told = (text for part in opened.values() for text in part.encoding.get(key, []))
+        data.encoding[key] = list(dict.fromkeys(told))
     data.set_close(close)
     return data
 
@@ -136,7 +149,7 @@ def _chosen(parts: Mapping[Source, xr.Dataset], options: ReadOptions) -> dict[So
     for source, part in parts.items():
         if len(parts) > 1 and "time" in part.variables and not part["time"].ndim:
             part = part.set_coords("time").expand_dims("time")
-        if options.var is not None and source.format != "table":
+        if options.var is not None and READERS[source.format].lazy:
             try:
                 part = part[[variable_name(part, options.var)]]
             except InputError as error:  # it may be in another of the files
@@ -159,7 +172,7 @@ def _assemble(
     samples: dict[Hashable, list[Any]] = {}
     lazy = {}
     for (source, part), label in zip(parts.items(), _labels(list(parts)), strict=True):
-        whole = small or source.format == "table"
+        whole = small or not READERS[source.format].lazy
         part = part.compute() if whole else part.copy()
         for name, values in part.data_vars.items():
             suspect = not is_fit(part) and sentinels.may_hold_any(values, options)
@@ -193,4 +206,4 @@ def _chunked(part: xr.Dataset, source: Source, along: Sequence[Any], files: int)
 def _labels(sources: Sequence[Source]) -> list[str]:
     """A short name for each file."""
     stems = [source.stem for source in sources]
-    return stems if len(set(stems)) == len(stems) else [source.name for source in sources]
+    return stems if len(set(stems)) == len(stems) else [source.label for source in sources]

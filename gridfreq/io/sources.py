@@ -1,45 +1,52 @@
-"""Turn a path, a glob or a URL into files, and tell their formats by their content."""
+"""Turn a path, a glob or a URL into plain files, and unpack those that are archives."""
 
 import glob
-import gzip
 import os
-import shutil
-import zlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 from gridfreq.errors import InputError
+from gridfreq.io import archives
 from gridfreq.io.scratch import temporary_path
 
 Location: TypeAlias = str | os.PathLike[str]
 
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_OTHER_FORMATS = {
-    b"GRIB": "a GRIB file",
-    b"PK\x03\x04": "a zip archive or an Excel workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"II*\x00": "a TIFF image",
-    b"MATLAB": "a MATLAB file",
-    b"X\n\x00\x00": "an R file",
-    b"PAR1": "a Parquet file",
-}
+#: A reader recognises a file by this many of its first bytes.
+HEAD_BYTES = 2**16
+#: How many times over a file may be packed.
+_MAX_PACKINGS = 3
 
 
 @dataclass(frozen=True)
 class Source:
-    """One input. `name` is where it lives, and `path` where its plain bytes can be read."""
+    """One input. `name` is where it lives, and `path` where its plain bytes can be read.
+
+    `format` is the name of its reader, once that is known. If `name` is a zip archive, `member`
+    is the file in it.
+    """
 
     name: str
     path: str
-    format: Literal["netcdf", "zarr", "table"]
+    format: str = ""
+    member: str = ""
+
+    @property
+    def label(self) -> str:
+        """What a message calls it."""
+        return f"{self.name}/{self.member}" if self.member else self.name
 
     @property
     def stem(self) -> str:
         """The file's name, less its extensions."""
-        return Path(self.name.removesuffix(".gz").removesuffix(".GZ")).stem
+        return Path(self.label.removesuffix(".gz").removesuffix(".GZ")).stem
+
+    def head(self) -> bytes:
+        """The file's first bytes."""
+        with open(self.path, "rb") as file:
+            return file.read(HEAD_BYTES)
 
 
 def find_sources(
@@ -52,7 +59,7 @@ def find_sources(
     sources = []
     for path in (os.fspath(location) for location in given):
         sources += _remote(path, storage_options) if "://" in path else _local(path)
-    return list({source.name: source for source in sources}.values())
+    return list({source.label: source for source in sources}.values())
 
 
 def local_paths(patterns: Iterable[str]) -> list[str]:
@@ -67,7 +74,7 @@ def local_paths(patterns: Iterable[str]) -> list[str]:
 def _local(path: str) -> list[Source]:
     if not (names := local_paths([path])):
         raise InputError(f"There is no file {path!r}: check the path.")
-    return [_identify(name, name) for name in names]
+    return [source for name in names for source in _unpacked(name, name)]
 
 
 def _remote(url: str, storage_options: Mapping[str, Any]) -> list[Source]:
@@ -82,7 +89,7 @@ def _remote(url: str, storage_options: Mapping[str, Any]) -> list[Source]:
             found = {system.unstrip_protocol(p): p for p in sorted(system.glob(path))}
         if not found:
             raise FileNotFoundError(url)
-        return [_fetch(system, name, path) for name, path in found.items()]
+        return [source for name, path in found.items() for source in _fetch(system, name, path)]
     except InputError:
         raise
     except FileNotFoundError as error:
@@ -93,44 +100,51 @@ def _remote(url: str, storage_options: Mapping[str, Any]) -> list[Source]:
         ) from error
 
 
-def _fetch(system: Any, name: str, path: str) -> Source:
+def _fetch(system: Any, name: str, path: str) -> list[Source]:
     """A zarr store is read where it is. Anything else is downloaded once."""
     if "?" not in path and any(system.exists(f"{path.rstrip('/')}/{m}") for m in _ZARR_MARKS):
-        return Source(name, name, "zarr")
+        return [Source(name, name, "zarr")]
     copy = str(temporary_path())
     system.get_file(path, copy)
-    return _identify(name, copy)
+    return _unpacked(name, copy)
 
 
-def _identify(name: str, path: str) -> Source:
+def _unpacked(name: str, path: str) -> list[Source]:
     if os.path.isdir(path):
         if not is_zarr_store(Path(path)):
             raise InputError(
                 f"{name!r} is a folder but no zarr store: name its files, "
                 f"as in {os.path.join(name, '*.nc')!r}."
             )
-        return Source(name, path, "zarr")
-    with open(path, "rb") as file:
-        start = file.read(8)
-    if not start:
+        return [Source(name, path, "zarr")]
+    if not (sources := _plain_files(Source(name, path), _MAX_PACKINGS)):
         raise InputError(f"{name!r} is empty: export or download it again.")
-    if start.startswith(b"\x1f\x8b"):
-        return _identify(name, _unzipped(name, path))
-    for mark, kind in _OTHER_FORMATS.items():
-        if start.startswith(mark):
-            raise InputError(f"{name!r} is {kind}: convert it to netCDF, zarr or CSV.")
-    netcdf = start.startswith(_NETCDF) or name.lower().endswith((".nc", ".nc4"))
-    return Source(name, path, "netcdf" if netcdf else "table")
+    return sources
 
 
-def _unzipped(name: str, path: str) -> str:
-    copy = temporary_path()
-    try:
-        with gzip.open(path) as packed, copy.open("wb") as plain:
-            shutil.copyfileobj(packed, plain)
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"{name!r} is damaged ({error}): download it again.") from error
-    return str(copy)
+def _plain_files(source: Source, packings: int) -> list[Source]:
+    """The file itself, or what it packs. A workbook is a zip archive too, and stays whole."""
+    head = source.head()
+    if not head.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
+        return [source] if head else []
+    if not packings:
+        raise InputError(f"{source.label!r} is packed many times over: unpack it yourself.")
+    if head.startswith(b"\x1f\x8b"):
+        copy = archives.gunzipped(source.label, source.path)
+        return _plain_files(replace(source, path=copy), packings - 1)
+    names = [info.filename for info in archives.members(source.label, source.path)]
+    if "xl/workbook.xml" in names:
+        return [source]
+    if "mimetype" in names or "[Content_Types].xml" in names:
+        raise InputError(f"{source.label!r} is an office file: save its table as xlsx or CSV.")
+    if source.member:
+        raise InputError(f"{source.name!r} holds further archives: unpack it, and name those.")
+    copies = archives.unzipped(source.name, source.path)
+    inside = [Source(source.name, path, member=member) for member, path in copies.items()]
+    if packed := [part.member for part in inside if part.head().startswith(b"\x1f\x8b")]:
+        # Each of them could unpack to the limit again.
+        raise InputError(f"{source.name!r} holds {packed[0]!r}, which is packed too: unpack it.")
+    return [plain for part in inside for plain in _plain_files(part, packings - 1)]
 
 
 def is_zarr_store(folder: Path) -> bool:
