@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gridfreq._types import Array
+from gridfreq.cf.bounds import with_edges
 from gridfreq.cf.time import find_time
 from gridfreq.cf.values import as_declared
 from gridfreq.errors import InputError
@@ -16,11 +17,11 @@ Data: TypeAlias = xr.Dataset | xr.DataArray
 
 
 def select(data: Data, var: Hashable | None = None) -> xr.DataArray:
-    """The numeric variable `var`, or the only one that there is."""
+    """The numeric variable `var`, or the only one that there is, with its steps' edges."""
     if isinstance(data, xr.Dataset):
         if _is_column(data, var):
             return select(data.sel(site=var)).rename(var)
-        data = data[variable_name(data, var)]
+        data = with_edges(data)[variable_name(data, var)]
     elif var is not None and var != data.name:
         raise InputError(
             f"This DataArray is {data.name!r}, not {var!r}: leave the variable out, "

@@ -42,7 +42,8 @@ def peaks(
     var : str, optional
         The variable, if a Dataset has several.
     threshold : float or array
-        It may vary by cell, and be negative. A cell with a threshold of NaN is missing.
+        It may vary by cell, and be negative. A cell with a threshold of NaN is missing. One that
+        declares units, as ``"1.2 m"`` does, is converted.
     quantile : float, optional
         Take this quantile of each cell's values as the threshold instead.
     separation : str, timedelta or int
@@ -100,7 +101,8 @@ def constant_threshold(threshold: Any, series: xr.DataArray, axis: TimeAxis) -> 
     table, entries = along_time(threshold, series, axis, "threshold")
     if entries is not None:
         raise InputError(
-            "threshold changes in time: subtract it from the series, and pass threshold=0."
+            "threshold changes in time, in the series' units: subtract it from the series, and "
+            "pass threshold=0."
         )
     return table.isel(entry=0)
 

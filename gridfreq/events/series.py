@@ -3,15 +3,20 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import Quantity
+from gridfreq.cf.steps import ALIKE
 from gridfreq.cf.time import TimeAxis
-from gridfreq.cf.units import step_amounts
+from gridfreq.cf.units import amounts_of, times_step, units_of
 from gridfreq.errors import require_count
+
+#: The attributes of a moving sum: the steps in its window, and the units of their values.
+SUMMED_STEPS, SUMMED_UNITS = "summed_steps", "summed_units"
 
 
 def accumulated(series: xr.DataArray, axis: TimeAxis, steps: int | None) -> xr.DataArray:
@@ -20,9 +25,29 @@ def accumulated(series: xr.DataArray, axis: TimeAxis, steps: int | None) -> xr.D
         return series
     steps = require_count("accumulate", steps)
     quantity = Quantity.of(series)
-    amounts, units = step_amounts(quantity.units, axis)
+    amounts, units = amounts_of(series.attrs, axis)
     total = _moving_sum(series, axis, amounts, back=steps - 1, ahead=0, divisor=1)
-    return total.assign_attrs(quantity.attrs(f"{steps}-step sum of {{}}", units))
+    marks = {SUMMED_STEPS: steps, SUMMED_UNITS: quantity.units or ""}
+    return total.assign_attrs(quantity.attrs(f"{steps}-step sum of {{}}", units) | marks)
+
+
+def shortfall_amounts(series: xr.DataArray, axis: TimeAxis) -> tuple[Array, str | None]:
+    """What turns each step's shortfall into an amount, and its units. A moving sum is one."""
+    if SUMMED_STEPS in series.attrs:
+        return np.ones(len(axis.slot)), units_of(series.attrs)
+    return amounts_of(series.attrs, axis)
+
+
+def deficit_label(series: xr.DataArray, axis: TimeAxis) -> dict[str, tuple[str, str | None]]:
+    """The long name and the units of the deficit of a moving sum; empty for any other series.
+
+    Each missing millimetre lowers every sum that it is part of, so this deficit is no volume.
+    """
+    steps = series.attrs.get(SUMMED_STEPS, 1)
+    if steps == 1:
+        return {}
+    name = f"drought deficit of the {steps}-step sum, added up over time"
+    return {"deficit": (name, times_step(units_of(series.attrs), axis))}
 
 
 def smoothed(series: xr.DataArray, axis: TimeAxis, steps: int | None) -> xr.DataArray:
@@ -37,6 +62,8 @@ def smoothed(series: xr.DataArray, axis: TimeAxis, steps: int | None) -> xr.Data
 def _moving_sum(
     series: xr.DataArray, axis: TimeAxis, weights: Array | float, **window: Any
 ) -> xr.DataArray:
+    if axis.spans is not None:  # a window counts the shortest steps, and cannot cut a longer one
+        weights = np.where(axis.spans < ALIKE * axis.step_seconds, weights, np.nan)
     output = {"sum": Output({axis.dim: len(axis.slot)})}
     function = partial(_sum_block, axis=axis, weights=weights, **window)
     result = map_cells(function, {"values": series}, output, [axis.dim])

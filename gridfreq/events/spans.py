@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridfreq._types import Array
+from gridfreq.cf import calendars
 from gridfreq.cf.time import TimeAxis
 from gridfreq.errors import InputError
 
@@ -42,11 +43,13 @@ def on_clock(name: str, span: Span, axis: TimeAxis) -> tuple[Array, float]:
 
 def year_seconds(axis: TimeAxis) -> float:
     """The mean year of the axis's calendar: 365.25 days in a real one."""
-    return float(np.diff(axis.month_start(12 * np.array([2000, 2004])))[0] / 4)
+    return calendars.year_seconds(axis.calendar)
 
 
 def elapsed_years(axis: TimeAxis) -> Array:
     """Each ascending step's time since the first. Every month counts as a twelfth of a year."""
+    if axis.step_months and axis.spans is not None:
+        return (axis.stamps.months - axis.stamps.months[0]) / 12
     if axis.step_months:
         return axis.slot * axis.step_months / 12
     return (axis.seconds - axis.seconds[0]) / year_seconds(axis)

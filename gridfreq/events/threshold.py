@@ -1,6 +1,6 @@
 """Thresholds from quantiles, and any threshold laid out along time."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
@@ -9,15 +9,18 @@ import xarray as xr
 
 from gridfreq._blockwise import SLAB_VALUES, Output, map_cells, slabs
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.conversion import in_units, split_units, step_factors
 from gridfreq.cf.metadata import Quantity, describe
-from gridfreq.cf.time import DAY, TimeAxis
+from gridfreq.cf.time import TimeAxis
+from gridfreq.cf.units import Rate, units_of
 from gridfreq.cf.variables import Data, conform, select
-from gridfreq.errors import InputError, require_choice, require_count, require_fraction
+from gridfreq.errors import InputError, require_choice, require_count, require_fraction, warn
 from gridfreq.estimators import Sample
-from gridfreq.events.series import accumulated
+from gridfreq.events import seasonal
+from gridfreq.events.reference import Period, in_period, warn_of_late_cells
+from gridfreq.events.series import SUMMED_STEPS, SUMMED_UNITS, accumulated
 
 Season: TypeAlias = Literal["month", "dayofyear"] | None
-Period: TypeAlias = Sequence[Any] | slice | None
 
 
 def threshold(
@@ -45,7 +48,7 @@ def threshold(
         The days (or months) whose values are pooled, centred as in xarray's ``rolling``. It wraps
         round the year.
     reference : (first, last) or slice, optional
-        The years or dates to use, both ends included.
+        The years or dates to use, both ends included. A record that holds few of them is warned of.
     accumulate : int, optional
         Take the quantile of this moving sum, as `events` does.
     dim : str, optional
@@ -76,25 +79,32 @@ def quantile_threshold(
     window = 1 if window is None else require_count("window", window)
     if by is None and window > 1:
         raise InputError(f"A window of {window} pools seasons: pass by='dayofyear' or 'month'.")
-    steps = np.flatnonzero(_in_period(series, axis, reference))
+    inside = in_period(series, axis, reference)
+    steps = np.flatnonzero(inside)
     positions = steps if axis.order is None else axis.order[steps]
     groups = [positions]
     if by is not None:
-        season, count = _seasons(axis, by)
+        season, count = seasonal.of_steps(axis, by)
+        seasonal.warn_if_drifting(axis, by, window)
         shifted = season[steps] + window // 2
         groups = [positions[(shifted - k) % count < window] for k in range(1, count + 1)]
     output = Output({} if by is None else {by: len(groups)})
-    function = partial(_quantile_block, groups=groups, quantile=quantile)
+    function = partial(_quantile_block, groups=groups, quantile=quantile, axis=axis, inside=inside)
     result = map_cells(
         function, {"values": series}, {"threshold": output}, [axis.dim], masked_by="values"
     )
     if by is not None:
-        result = result.assign_coords({by: np.arange(1, len(groups) + 1)}).transpose(by, ...)
+        labels = (by, np.arange(1, len(groups) + 1), seasonal.label_attrs(axis, by))
+        result = result.assign_coords({by: labels}).transpose(by, ...)
     return describe(result, Quantity.of(series))["threshold"].assign_attrs(quantile=quantile)
 
 
-def _quantile_block(block: Arrays, groups: list[Array], quantile: float) -> Arrays:
+def _quantile_block(
+    block: Arrays, groups: list[Array], quantile: float, axis: TimeAxis, inside: Array
+) -> Arrays:
     values = block["values"]
+    if not inside.all():
+        warn_of_late_cells(axis.ascending(values), axis.year, inside)
     if np.isinf(values).any():
         values = np.where(np.isinf(values), np.nan, values)
     # Groups of unequal size are padded with the first step, which is then blanked.
@@ -112,53 +122,51 @@ def _quantile_block(block: Arrays, groups: list[Array], quantile: float) -> Arra
     return {"threshold": levels if len(groups) > 1 else levels[:, 0]}
 
 
-def _seasons(axis: TimeAxis, by: str) -> tuple[Array, int]:
-    """Each step's month or day of the year, and how many of them the calendar has."""
-    if axis.calendar == "years" or (by == "dayofyear" and axis.step_months):
-        raise InputError(
-            f"A threshold by {by} needs shorter steps than one {axis.step_name}: "
-            f"use {'by=None' if axis.step_months >= 12 else 'one by month'}."
-        )
-    if by == "month":
-        return axis.month, 12
-    leap_year = np.diff(axis.month_start(np.array([2000, 2001]) * 12))
-    return axis.dayofyear, round(leap_year[0] / DAY)
-
-
-def _in_period(series: xr.DataArray, axis: TimeAxis, period: Period) -> Array:
-    """Which ascending steps lie in the reference period."""
-    inside = np.ones(len(axis.slot), dtype=bool)
-    if period is None:
-        return inside
-    ends = (period.start, period.stop) if isinstance(period, slice) else period
-    if isinstance(ends, str) or np.shape(ends) != (2,):
-        raise InputError(f"reference is {period!r}: pass (first, last), such as (1961, 1990).")
-    for end, is_first in zip(ends, (True, False), strict=True):
-        if end is None:
-            continue
-        if isinstance(end, float) or str(end).lstrip("-").isdigit():
-            inside &= axis.year >= int(end) if is_first else axis.year <= int(end)
-        elif axis.calendar == "years":
-            raise InputError(f"reference has the date {end!r}, but time is in years: pass years.")
-        else:
-            index = series.indexes[axis.dim].sort_values()
-            kept = index.slice_indexer(*((end, None) if is_first else (None, end)))
-            inside &= np.isin(np.arange(len(index)), np.arange(len(index))[kept])
-    if not inside.any():
-        raise InputError(
-            f"The reference period {period!r} holds no data: "
-            f"choose one within {axis.year[0]} to {axis.year[-1]}."
-        )
-    return inside
-
-
 def along_time(
     level: Any, series: xr.DataArray, axis: TimeAxis, name: str
 ) -> tuple[xr.DataArray, Array | None]:
     """Lay out a threshold as a table along ``"entry"``, with the entry of each ascending step.
 
-    The entries are None if the threshold does not change in time.
+    The table is in the series' units. The entries are None if it does not change in time.
     """
+    numbers, own = split_units(level, name)
+    units = units_of(series.attrs)
+    if own is None or own == units or _of_summed_values(own, series, name):
+        return _as_table(numbers, series, axis, name)
+    factors = step_factors(own, series, axis)
+    if factors is None:
+        table, entries = _as_table(in_units(level, units, name), series, axis, name)
+    else:
+        table, entries = _scaled(*_as_table(numbers, series, axis, name), factors)
+    return table.astype(series.dtype).astype(float), entries  # to tie in single precision too
+
+
+def _of_summed_values(own: str, series: xr.DataArray, name: str) -> bool:
+    """Whether a level for moving sums still has the units of their terms, as xarray leaves it."""
+    if series.attrs.get(SUMMED_STEPS, 1) == 1 or Rate.of(own) is None:
+        return False
+    mismatch = f"{name} is a rate ({own!r}), but accumulate= compares it with sums"
+    if own != series.attrs[SUMMED_UNITS]:
+        raise InputError(f"{mismatch}: give it as the amount over the whole window.")
+    warn(f"{mismatch}, so its numbers count as {units_of(series.attrs)!r}: correct its units.")
+    return True
+
+
+def _scaled(
+    table: xr.DataArray, entries: Array | None, factors: Array
+) -> tuple[xr.DataArray, Array | None]:
+    """Multiply a table by each step's factor, with one entry for each pair that occurs."""
+    if np.ptp(factors) == 0:
+        return table * factors[0], entries
+    pairs = np.column_stack([np.zeros(len(factors)) if entries is None else entries, factors])
+    pairs, entries = np.unique(pairs, axis=0, return_inverse=True)
+    table = table.isel(entry=pairs[:, 0].astype(int)) * xr.DataArray(pairs[:, 1], dims="entry")
+    return table, entries.ravel()
+
+
+def _as_table(
+    level: Any, series: xr.DataArray, axis: TimeAxis, name: str
+) -> tuple[xr.DataArray, Array | None]:
     if isinstance(level, float | int) and not isinstance(level, bool):
         if not np.isfinite(level):
             raise InputError(f"{name} is {level}: pass a finite number.")
@@ -174,17 +182,6 @@ def along_time(
     if timed[0] == axis.dim:
         entries = axis.ascending(np.arange(len(axis.slot)))
     else:
-        season, _ = _seasons(axis, str(timed[0]))
-        first = 0 if timed[0] in level.coords else 1
-        labels = (level[timed[0]] + first).to_index()
-        entries = labels.get_indexer(season)
-        if 366 not in labels:
-            entries[season == 366] = labels.get_indexer([365])[0]
-        if (entries < 0).any():
-            raise InputError(
-                f"{name} has no value for {timed[0]} {season[entries.argmin()]}: "
-                f"give it one for every {timed[0]}, numbered from 1."
-            )
-    return level.astype(float).drop_vars(timed, errors="ignore").rename(
-        {timed[0]: "entry"}
-    ), entries
+        entries = seasonal.entries(level[timed[0]], timed[0] in level.coords, axis, name)
+    table = level.astype(float).drop_vars(timed, errors="ignore")
+    return table.rename({timed[0]: "entry"}), entries

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.calendars import Stamps
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.time import DAY, TimeAxis
 from gridfreq.cf.variables import Data, select
@@ -54,12 +55,12 @@ def daily_maxima(
         raise InputError(f"A step is one {axis.step_name}: pass a daily or finer record.")
     coverage = require_fraction("min_day_coverage", min_day_coverage, closed=True)
     day = (axis.seconds // DAY - axis.seconds[0] // DAY).astype(int)
-    dates = xr.Dataset(coords={axis.dim: _midnights(series, axis, day[-1] + 1)})
+    dates = xr.Dataset(coords={axis.dim: _midnights(series[axis.dim], axis, day[-1] + 1)})
     function = partial(
         _daily_block,
         axis=axis,
         day=day,
-        least=max(coverage * (DAY // axis.step_seconds) - 1e-9, 1),
+        least=max(coverage * (DAY // axis.step_seconds), 1) - 1e-9,
         years=_Years.of(TimeAxis.of(dates, axis.dim), year_start, min_months),
     )
     outputs = {"maxima": Output({"day of record": day[-1] + 1})}
@@ -177,18 +178,19 @@ def _by_group(operation: np.ufunc, values: Array, group: Array) -> Array:
     return result
 
 
-def _midnights(series: xr.DataArray, axis: TimeAxis, count: int) -> Any:
-    stamps = axis.ascending(series[axis.dim].values)
-    if stamps.dtype.kind == "M":
-        first = np.datetime64(int(axis.seconds[0] // DAY), "D")
-        return (first + np.arange(count)).astype(stamps.dtype)
-    first = stamps[0].replace(hour=0, minute=0, second=0, microsecond=0)
-    return first + np.arange(count).astype("m8[D]").astype(object)
+def _midnights(time: xr.DataArray, axis: TimeAxis, count: int) -> Any:
+    """The days from the first step's on, of the same type as the stamps if those are dates."""
+    days = Stamps.at((axis.seconds[0] // DAY + np.arange(count)) * DAY, axis.calendar)
+    if time.dtype.kind == "O":
+        return days.cftime_dates()
+    return days.dates().astype(time.values.dtype) if time.dtype.kind == "M" else days.dates()
 
 
 def _daily_block(block: Arrays, axis: TimeAxis, day: Array, least: float, years: _Years) -> Arrays:
     values = finite(axis.ascending(block["values"]))
-    enough = _by_group(np.add, 1.0 - np.isnan(values), day) >= least
+    # Where the step changes, a longer one counts as several; one over a day has no daily maximum.
+    counts = 1.0 if axis.spans is None else (axis.spans <= DAY) * axis.spans / axis.step_seconds
+    enough = _by_group(np.add, ~np.isnan(values) * counts, day) >= least
     maxima = np.where(enough, _by_group(np.fmax, values, day), np.nan)
     return {"maxima": np.where(np.isnan(years.means(maxima))[:, years.year], np.nan, maxima)}
 

@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.conversion import between
 from gridfreq.cf.time import TimeAxis
-from gridfreq.cf.units import step_amounts, units_of
+from gridfreq.cf.units import amounts_of, units_of
 from gridfreq.cf.variables import conform, select
-from gridfreq.errors import InputError
+from gridfreq.errors import InputError, warn
 from gridfreq.events.peaks import finite
+from gridfreq.events.reference import warn_of_short_overlap
 
-_MILLIMETRES = {"mm": 1, "kg m-2": 1, "kg/m2": 1, "kg/m^2": 1, "cm": 10, "m": 1000}
 MILLIMETRES_AN_INCH = 25.4
 
 
@@ -30,6 +31,8 @@ class WaterBalance:
         """Read the axis and the units, and line up `pet` with `precipitation`."""
         precipitation = select(precipitation)
         axis = TimeAxis.of(precipitation, dim)
+        if axis.spans is not None:
+            raise InputError("The step changes along the record: resample(time='MS') first.")
         if axis.step_months != 1:
             raise InputError(
                 f"A step is one {axis.step_name}, not a month: resample(time='MS') first."
@@ -42,7 +45,9 @@ class WaterBalance:
     def millimetres(self, block: Arrays) -> tuple[Array, Array]:
         """Precipitation and evaporation of each month on the evenly spaced axis."""
         rain, pet = (
-            self.axis.spread(finite(self.axis.ascending(block[name])) * factor)
+            _unless_negative(
+                name, self.axis.spread(finite(self.axis.ascending(block[name])) * factor)
+            )
             for name, factor in self.factors.items()
         )
         return rain, pet
@@ -61,6 +66,7 @@ class WaterBalance:
         if ends.shape == (2,) and ends.dtype.kind in "iu":
             inside = (year >= ends[0]) & (year <= ends[1])
             if inside.any():
+                warn_of_short_overlap(reference, year, inside, *ends.tolist())
                 return inside
         raise InputError(
             f"reference is {reference!r}: pass (first, last) years within {year[0]} to {year[-1]}."
@@ -68,13 +74,22 @@ class WaterBalance:
 
 
 def _factor(name: str, series: xr.DataArray, axis: TimeAxis) -> Array:
-    declared = units_of(series.attrs)
-    amounts, units = step_amounts(declared, axis)
-    if units in ("in", "inch", "inches"):
-        return amounts * MILLIMETRES_AN_INCH
-    if units not in _MILLIMETRES:
+    amounts, units = amounts_of(series.attrs, axis)
+    conversion = between(units or "1", "mm")
+    if conversion is None:
         raise InputError(
-            f"{name} has the units {declared!r}: declare a depth or a rate of water, "
+            f"{name} has the units {units_of(series.attrs)!r}: declare a depth or a rate of water, "
             "as with assign_attrs(units='mm')."
         )
-    return amounts * _MILLIMETRES[units]
+    return conversion(amounts)
+
+
+def _unless_negative(name: str, values: Array) -> Array:
+    """Blank the cells whose total is below 0. Single months may be, with dew."""
+    negative = np.nansum(values, axis=1, keepdims=True) < 0
+    if negative.any():
+        warn(
+            f"{name} adds up to less than 0 in some cells, whose index is NaN. If its sign is "
+            f"reversed, as that of ERA5's evaporation is, pass -{name} with the same units."
+        )
+    return np.where(negative, np.nan, values)

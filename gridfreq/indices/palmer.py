@@ -13,6 +13,7 @@ import xarray as xr
 
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.conversion import in_units
 from gridfreq.cf.variables import cell_template, conform
 from gridfreq.errors import InputError
 from gridfreq.indices.inputs import MILLIMETRES_AN_INCH, WaterBalance
@@ -34,7 +35,7 @@ def pdsi(
     precipitation, pet : DataArray
         Monthly depths or rates of precipitation and potential evaporation, with ``units``.
     awc : float or DataArray
-        The soil's available water capacity in mm, by cell if need be.
+        The soil's available water capacity, by cell if need be; in mm unless it declares units.
     self_calibrating : bool
         Derive the duration factors and the scaling from each cell's own climate.
     reference : (first, last), optional
@@ -46,13 +47,15 @@ def pdsi(
     -------
     DataArray
         ``pdsi``, from the first January on. A water balance cannot skip a month, so a cell that
-        lacks one is NaN throughout, as is one that cannot be calibrated.
+        lacks one is NaN throughout, as is one that cannot be calibrated, or whose evaporation
+        has the wrong sign.
     """
     _climate_indices()
     balance, inputs = WaterBalance.of(precipitation, pet, dim)
     axis, rain = balance.axis, inputs["precipitation"]
     if len(balance.months) > len(axis.slot):
         raise InputError("The time axis skips months, and a water balance cannot: fill them.")
+    awc = in_units(awc, "mm", "awc")
     if np.isscalar(awc) and not np.greater(awc, 0):
         raise InputError(f"awc is {awc!r}: pass millimetres above 0, such as 100.")
     inputs["awc"] = conform(awc, cell_template(rain, axis.dim), "awc").astype(float)

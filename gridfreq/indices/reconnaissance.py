@@ -11,6 +11,7 @@ from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
 from gridfreq.errors import require_count
+from gridfreq.events.reference import warn_of_late_cells
 from gridfreq.indices.inputs import WaterBalance
 
 #: A calendar month with fewer positive ratios in the reference years is not standardised.
@@ -58,6 +59,8 @@ def rdi(
 
 def _rdi_block(block: Arrays, balance: WaterBalance, steps: int, used: Array) -> Arrays:
     rain, pet = (_kernels.runs.moving_sum(v, steps - 1, 0) for v in balance.millimetres(block))
+    if not used.all():
+        warn_of_late_cells(rain + pet, balance.months // 12, used)
     logs = np.log(np.where(pet > 0, np.maximum(rain, 0) / pet, np.nan))
     for month in range(12):
         logs[:, month::12] = _standardised(logs[:, month::12], used[month::12])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gridfreq.cf.bounds import with_edges
 from gridfreq.cf.space import POSITION_NAMES
 from gridfreq.cf.time import DAY, TIME_NAMES, find_time
 from gridfreq.errors import InputError
@@ -35,7 +36,7 @@ def open_grid(source: Source, options: ReadOptions) -> xr.Dataset:
                 for other in others:
                     if other in variable.attrs:
                         variable.attrs.setdefault(name, variable.attrs[other])
-    data = _with_dates(data, options)
+    data = with_edges(_with_dates(data, options))
     data.set_close(opened.close)
     return data
 
@@ -208,8 +209,10 @@ def _with_time_units(data: xr.Dataset, time: Hashable, options: ReadOptions) -> 
     elif values.dtype.kind in "iuf" and years.counts_back(units):
         values, units = years.common_era(values, units), "years"
     elif values.dtype.kind in "iuf" and values.size and not units.lower().startswith("year"):
-        values = stamps.from_bare_numbers(values, time)
-        units = "" if values.dtype.kind == "M" else units
+        values = stamps.from_bare_numbers(values, time, attrs=attrs | {"units": units})
+        units = "" if values.dtype.kind in "MO" else units
+        if not units:  # dates hold their calendar themselves
+            attrs.pop("calendar", None)
     del attrs["units"]
     return data.assign_coords({time: (time, values, attrs | ({"units": units} if units else {}))})
 

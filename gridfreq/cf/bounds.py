@@ -1,0 +1,185 @@
+"""When each time step starts and ends, from its CF bounds.
+
+A DataArray cannot hold a bounds variable, which has a dimension of its own. So the two edges
+travel as coordinates along time, which survive ``sel``, ``where``, ``concat`` and saving.
+"""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridfreq._types import Array
+from gridfreq.cf.calendars import DAY, Stamps, are_dates, month_start, months_long
+from gridfreq.cf.stamps import local_dates, split_zone
+from gridfreq.errors import warn
+
+#: The coordinates that hold the edges, and their long names.
+EDGES = {"step_start": "start of the time step", "step_end": "end of the time step"}
+#: No month is as short as this.
+_UNDER_A_MONTH = 27 * DAY
+
+
+class Edges(NamedTuple):
+    """The start and the end of each ascending step, on the scale of `Stamps.seconds`."""
+
+    start: Array
+    end: Array
+
+    @property
+    def lengths(self) -> Array:
+        """The seconds that each step lasts."""
+        return self.end - self.start
+
+    @property
+    def gaps(self) -> Array:
+        """The seconds from each step's end to the next one's start."""
+        return self.start[1:] - self.end[:-1]
+
+    def inside(self, stamps: Stamps) -> Stamps:
+        """Move stamps from the end of their step, which is in the next day or month, into it."""
+        late = stamps.seconds >= self.end
+        if not late.any():
+            return stamps
+        # The start of a week or a dekad recurs each year; its middle need not.
+        several_days = (self.lengths > DAY) & (self.lengths < _UNDER_A_MONTH)
+        within = np.where(several_days, self.start, self.start + self.lengths // 2)
+        return Stamps.at(np.where(late, within, stamps.seconds), stamps.calendar)
+
+
+def with_edges(data: xr.Dataset) -> xr.Dataset:
+    """Add the edges of the time steps as coordinates, if the data have time bounds."""
+    if set(EDGES) & set(data.variables):
+        return data
+    for dim in data.dims:
+        bounds = data.variables.get(_bounds_name(data, dim))
+        if bounds is not None and dim in bounds.dims and are_dates(data[dim].variable):
+            pairs = _pairs(bounds, dim)
+            if pairs is not None:
+                return data.assign_coords(_as_coords(pairs, data[dim]))
+    return data
+
+
+def _as_coords(pairs: Array, time: xr.DataArray) -> dict[str, xr.Variable]:
+    # If the stamps are saved with their offset from UTC, the edges must be too.
+    units = str(time.encoding.get("units", ""))
+    encoding = {"units": units, "dtype": "float64"} if split_zone(units)[1] else {}
+    return {
+        name: xr.Variable(time.dims, edge, {"long_name": text}, dict(encoding))
+        for (name, text), edge in zip(EDGES.items(), pairs.T, strict=True)
+    }
+
+
+def _bounds_name(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Any:
+    if dim not in data.coords:
+        return None
+    coord = data.coords.variables[dim]
+    return coord.attrs.get("bounds", coord.encoding.get("bounds"))
+
+
+def _pairs(bounds: xr.Variable, dim: Hashable) -> Array | None:
+    """One row a step. `where` and `concat` spread bounds over the cells, and blank some."""
+    sides = [d for d in bounds.dims if d != dim and bounds.sizes[d] == 2]
+    if not sides or bounds.dtype.kind not in "MO":
+        return None
+    after = [d for d in sides if bounds.dims.index(d) > bounds.dims.index(dim)]
+    bounds = bounds.transpose(dim, (after or sides)[0], ...)
+    pairs = _loaded(bounds[(slice(None), slice(None), *[0] * (bounds.ndim - 2))]).values
+    blank = pd.isnull(pairs)
+    if bounds.ndim > 2 and (blank.all() if bounds.chunks else blank.any()):
+        spread = _loaded(bounds).values.reshape(*pairs.shape, -1)
+        pairs = np.take_along_axis(spread, pd.isnull(spread).argmin(-1)[..., None], -1)[..., 0]
+    return pairs
+
+
+def _loaded(variable: xr.Variable) -> xr.Variable:
+    """Bounds belong to the axis, as stamps do: they are read at once, and not on a cluster."""
+    return variable.compute(scheduler="synchronous") if variable.chunks else variable
+
+
+def are_lost(data: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
+    """Whether the stamps are still those of a file with time bounds, and the bounds are gone."""
+    name = _bounds_name(data, dim)
+    held = data.variables if isinstance(data, xr.Dataset) else data.coords
+    if name is None or name in held or set(EDGES) <= set(held):
+        return False
+    return "units" in data[dim].encoding  # resampling keeps the name of the bounds, but not this
+
+
+def warn_lost(dim: Hashable, assumed: str) -> None:
+    """Say what is `assumed` for want of the bounds."""
+    warn(
+        f"The bounds of {dim!r} were left behind in the Dataset, so {assumed}. Call .drought on "
+        "the whole Dataset and name the variable, or open the file with gridfreq.open_dataset."
+    )
+
+
+def read_edges(
+    data: xr.Dataset | xr.DataArray, dim: Hashable, stamps: Stamps, order: Array | None
+) -> Edges | None:
+    """The edges of the ascending `stamps`, which `order` has sorted.
+
+    None if there are none, or if they are not those of the steps: the bounds of instants and of
+    running means are not, nor are those that resampling or new stamps have outdated.
+    """
+    coords = (with_edges(data) if isinstance(data, xr.Dataset) else data).coords.variables
+    if stamps.calendar == "years" or any(
+        n not in coords or coords[n].dims != (dim,) for n in EDGES
+    ):
+        return None
+    units = data[dim].encoding.get("units", "")
+    sides = [_side(_loaded(coords[name]), units, stamps, order) for name in EDGES]
+    if np.isnan(sides).any():
+        return None
+    edges = Edges(np.minimum(*sides), np.maximum(*sides))
+    lengths, spacing = edges.lengths, np.diff(stamps.seconds)
+    if not lengths.all() or (spacing.size and np.median(edges.gaps) < -np.median(lengths) / 4):
+        return None
+    astray = np.maximum(edges.start - stamps.seconds, stamps.seconds - edges.end) / lengths
+    if np.median(astray) > 0:
+        if np.median(astray) >= 1 and spacing.size and not np.median(edges.gaps):
+            warn(
+                f"The stamps of {dim!r} lie outside their bounds, which are ignored: drop the "
+                "bounds if you have changed the stamps, and otherwise correct the stamps."
+            )
+        return None
+    return _rounded(edges, stamps.calendar)
+
+
+def _side(dates: xr.Variable, units: object, stamps: Stamps, order: Array | None) -> Array:
+    """One edge of each ascending step, in the stamps' calendar; NaN if none is known."""
+    seconds = np.full(dates.size, np.nan)
+    known = ~np.asarray(pd.isnull(dates.values))
+    if not known.any() or not are_dates(dates[known]):
+        return seconds
+    own = local_dates(dates[known], units)
+    # By date, since convert_calendar leaves the bounds as they were.
+    seconds[known] = month_start(own.months, stamps.calendar) + own.into_month
+    seconds = seconds if order is None else seconds[order]
+    # A blanked edge lies as far from its stamp as the others do.
+    usual = np.nanmedian(seconds - stamps.seconds)
+    return np.where(np.isnan(seconds), stamps.seconds + usual, seconds)
+
+
+def _rounded(edges: Edges, calendar: str) -> Edges:
+    """Some files end a step on its last day, hour or second, and not where the next begins."""
+    start, end = edges
+    if np.median(edges.lengths) >= _UNDER_A_MONTH:
+        start, end = (_nearest_month(edge, calendar) for edge in edges)
+    rounded = Edges(start, end)
+    slack = np.median(rounded.gaps) if len(start) > 1 else 0
+    if 0 < slack <= min(DAY, np.median(rounded.lengths) / 3):
+        return Edges(start, end + slack)
+    return rounded
+
+
+def _nearest_month(seconds: Array, calendar: str) -> Array:
+    """The starts of months, if nearly all the moments are within a day of one."""
+    moments = Stamps.at(seconds, calendar)
+    into, length = moments.into_month, months_long(moments.months, 1, calendar)
+    near = (into < DAY) | (into >= length - DAY)
+    if near.mean() < 0.5:
+        return seconds
+    return np.where(near, month_start(moments.months + (into >= DAY), calendar), seconds)
