@@ -8,13 +8,27 @@ from pathlib import PurePosixPath
 import xarray as xr
 
 from gridfreq.errors import InputError, require_choice, warn
-from gridfreq.io.formats import netcdf, table, zarr
+from gridfreq.io.agencies import AGENCIES, era5
+from gridfreq.io.agencies.records import lay_out
+from gridfreq.io.formats import geotiff, grib, netcdf, parquet, table, xlsx, zarr
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.reader import READ_BY
 from gridfreq.io.sources import Source
 
 #: In the order in which they are asked. The guessed table takes whatever is left.
-READERS = {reader.name: reader for reader in (netcdf.READER, zarr.READER, table.READER)}
+READERS = {
+    reader.name: reader
+    for reader in (
+        *AGENCIES,
+        xlsx.READER,
+        parquet.READER,
+        geotiff.READER,
+        grib.READER,
+        netcdf.READER,
+        zarr.READER,
+        table.READER,
+    )
+}
 _NO_DATA = re.compile(r"(?i)read.?me|licen[cs]e|citation|.*\.(pdf|html?|xml|md|png|jpe?g|\w*json)$")
 
 
@@ -26,7 +40,15 @@ def identified(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
     for source in found:
         by_file.setdefault(source.name, []).append(source)
     kept = [source for group in by_file.values() for source in _with_data(group)]
-    return [replace(source, format=options.reader or source.format) for source in kept]
+    return [_overridden(source, options.reader) for source in kept]
+
+
+def _overridden(source: Source, reader: str | None) -> Source:
+    """A reader of text is meant for the table inside a workbook or a Parquet file."""
+    inside = reader in table.TEXT_READERS and source.format in ("xlsx", "parquet")
+    if source.format == "zarr" and reader not in (None, "zarr"):
+        raise InputError(f"{source.name!r} is a zarr store: leave reader= out.")
+    return source if reader is None or inside else replace(source, format=reader)
 
 
 def _recognised(source: Source) -> str:
@@ -57,8 +79,16 @@ def _with_data(group: list[Source]) -> list[Source]:
 
 
 def open_all(sources: Sequence[Source], options: ReadOptions) -> dict[Source, xr.Dataset]:
-    """Open each file."""
-    opened = {source: READERS[source.format].open(source, options) for source in sources}
-    for source, data in opened.items():
-        data.encoding[READ_BY] = [source.format, *data.encoding.get(READ_BY, [])]
-    return opened
+    """Open each file. All agencies' files become one Dataset, which the first of them keys."""
+    opened, records = {}, []
+    for source in sources:
+        reader = READERS[source.format]
+        if reader.parse is not None:
+            records.append(reader.parse(source, options))
+            continue
+        data = opened[source] = reader.open(source, options)
+        data.encoding[READ_BY] = [reader.name, *data.encoding.get(READ_BY, [])]
+    if records:
+        data = opened[records[0].source] = lay_out(records, options)
+        data.encoding[READ_BY] = [file.source.format for file in records]
+    return era5.on_shared_stamps(opened)

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from gridfreq.cf.variables import variable_name
-from gridfreq.errors import InputError
+from gridfreq.errors import InputError, warn
 from gridfreq.fits.at_site import RECORD_DIMS
 from gridfreq.io import sentinels
+from gridfreq.io.agencies import era5
 from gridfreq.io.chunking import reading_chunks, series_wise
 from gridfreq.io.combining import combine
 from gridfreq.io.grids import is_fit, time_of
@@ -19,6 +20,7 @@ from gridfreq.io.provenance import graph_prefix
 from gridfreq.io.reader import CONVERSIONS, READ_BY
 from gridfreq.io.readers import READERS, identified, open_all
 from gridfreq.io.sources import Location, Source, find_sources
+from gridfreq.io.tables.flags import flag_names
 
 #: Input with no more values than this is read at once, which costs less than sampling it.
 SMALL_VALUES = 2**20
@@ -47,8 +49,9 @@ def open_dataset(
     scratch: Location | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """Open netCDF files, zarr stores or tables as one lazy Dataset.
+    """Open grids, tables or agencies' files as one lazy Dataset.
 
+    The format, and the agency if there is one, are recognised by the content.
     No option is needed unless an error or a warning names it.
 
     Parameters
@@ -181,14 +184,29 @@ def _assemble(
                 samples.setdefault(name, []).append(found)
             if options.units is not None and time in values.dims:
                 values.attrs["units"] = options.units
-        lazy[label] = _chunked(part, source, along, len(parts))
-    data = combine(lazy, time)
+        lazy[label] = era5.in_one_version(_chunked(part, source, along, len(parts)))
+    data = _combined(lazy, time)
     for name, pieces in samples.items():
         data[name] = sentinels.masked(data[name], np.concatenate(pieces), options)
     for coord in data.coords.variables.values():
         if coord.chunks is None and (time not in coord.dims or coord.ndim == 1):
             coord.load()
     return data, time
+
+
+def _combined(parts: Mapping[str, xr.Dataset], time: Hashable | None) -> xr.Dataset:
+    """Quality flags are coordinates, but they are joined as the series are."""
+    flags = {name for part in parts.values() for name in flag_names(part)}
+    if len(parts) == 1 or not flags:
+        return combine(parts, time)
+    everywhere = [name for name in flags if all(name in part.coords for part in parts.values())]
+    if partly := flags.difference(everywhere):
+        warn(f"Flags that only some files have are left out: {', '.join(map(str, partly))}.")
+    alike = {
+        label: part.drop_vars(partly, errors="ignore").reset_coords(everywhere)
+        for label, part in parts.items()
+    }
+    return combine(alike, time).set_coords(everywhere)
 
 
 def _chunked(part: xr.Dataset, source: Source, along: Sequence[Any], files: int) -> xr.Dataset:

@@ -1,7 +1,12 @@
 """netCDF 3 and 4."""
 
+import xarray as xr
+
+from gridfreq.io.agencies import era5
 from gridfreq.io.grids import open_grid
+from gridfreq.io.options import ReadOptions
 from gridfreq.io.reader import Reader
+from gridfreq.io.sources import Source
 
 
 def _recognises(head: bytes, name: str) -> bool:
@@ -10,4 +15,9 @@ def _recognises(head: bytes, name: str) -> bool:
     return head.startswith(marks) or name.lower().endswith((".nc", ".nc4"))
 
 
-READER = Reader("netcdf", "netCDF", _recognises, open_grid, lazy=True)
+def open_corrected(source: Source, options: ReadOptions) -> xr.Dataset:
+    """A netCDF file or zarr store, with the units that its provider means."""
+    return era5.with_true_units(open_grid(source, options), options)
+
+
+READER = Reader("netcdf", "netCDF", _recognises, open_corrected, lazy=True)

@@ -17,7 +17,7 @@ from gridfreq.io.tables import years
 _ROLES = {
     "date": "date dates datetime timestamp datum messdatum fecha data yyyymmdd yyyymm yearmonth "
     "dateheure",
-    "time": "time t zeit period",
+    "time": "time t zeit uhrzeit period",
     "year": "year years yr yyyy yy ano anio anno annee jahr rok wateryear hydrologicalyear",
     "month": "month mon mo mm mes mese mois monat mesic",
     "day": "day dy dd dia giorno jour tag den",
@@ -46,8 +46,13 @@ _MONTH_NAMES = (
 #: What could be a date, in any order of its parts.
 DATE = re.compile(
     r"(?i)(\d{1,4}([-/.])\s?\d{1,2}\2\s?\d{1,4}([ T_].*)?|\d{4}[-/M]\d{1,2}|\d{1,2}[-/]\d{4}"
-    rf"|\d{{8}}[ T]\d[\d:]+Z?|(\w+,? )?(\d{{1,4}}(st|nd|rd|th)?[-/. ]*)?({'|'.join(MONTHS)})[a-z]*"
+    rf"|\d{{8}}[ T]\d[\d:.]+(Z|[-+][\d:]+)?"
+    rf"|(\w+,? )?(\d{{1,4}}(st|nd|rd|th)?[-/. ]*)?({'|'.join(MONTHS)})[a-z]*"
     r"[-/., ]*\d[-/.,:\d ]*((st|nd|rd|th),? \d{4}|[ap]m)?)"
+)
+_OFFSET = (
+    r"^(?P<local>.*(?:\d:\d\d|T\d\d(?:\d\d){0,2}|\d{12})(?:\.\d+)?(?: ?[AP]M)?)\s?"
+    r"(?:Z|UTC|GMT|(?:UTC|GMT)?(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)$"
 )
 _YEAR_LAST = r"^(\d{1,2})[-/.]\s?(\d{1,2})[-/.]\s?(\d{4})"
 
@@ -147,11 +152,22 @@ def _from_words(words: pd.Series, name: str, dayfirst: bool | None) -> Array:
 
 
 def _with_pandas(words: pd.Series, pattern: str) -> Array:
-    """Clock times as written; in UTC only if their offsets differ, as with summer time."""
-    offset = r"(?<=\d:\d\d)\s?(Z|UTC|[-+]\d\d:?\d\d)$"
-    if pattern == "ISO8601" and words.str.extract(offset)[0].nunique() == 1:
-        words = words.str.replace(offset, "", regex=True)
-    midnight = words.str.contains(r"[ T]24:00(?::00)?$").to_numpy(bool)
+    """Local times, which keep each value in its own day and month."""
+    if pattern != "ISO8601" and not pattern.endswith("%z"):
+        return _as_written(words, pattern)
+    parts = words.str.extract(_OFFSET)
+    dates = _as_written(parts["local"].fillna(words), pattern.removesuffix("%z").rstrip())
+    minutes = 60 * parts["hours"].astype(float).fillna(0) + parts["minutes"].astype(float).fillna(0)
+    ahead = minutes.where(parts["sign"] != "-", -minutes).where(parts["local"].notna())
+    clocks = dates - dates.astype("M8[D]")
+    if ahead.nunique() < 2 or (clocks == clocks[0]).all():
+        return dates
+    # Within a day, summer time would skip an hour and repeat one: keep to standard time.
+    return dates - (ahead - ahead.min()).fillna(0).to_numpy(int).astype("m8[m]")
+
+
+def _as_written(words: pd.Series, pattern: str) -> Array:
+    midnight = words.str.contains(r"[ T]24:00(?::00(?:\.0+)?)?$").to_numpy(bool)
     words = words.mask(midnight, words[midnight].str.replace("24:00", "00:00"))
 
     def parsed(text: pd.Series, pattern: str) -> Array:

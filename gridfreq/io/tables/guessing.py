@@ -11,16 +11,17 @@ import xarray as xr
 
 from gridfreq._types import Array
 from gridfreq.cf.space import axis_named
-from gridfreq.cf.time import DAY, TimeAxis
 from gridfreq.errors import InputError
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.sources import Source
-from gridfreq.io.stamps import from_parts
-from gridfreq.io.tables import positions, years
+from gridfreq.io.tables import positions
+from gridfreq.io.tables.axis import even_axis, require_room
 from gridfreq.io.tables.crosstabs import unfolded
-from gridfreq.io.tables.dates import month_of, parse_dates, plain, refuse_date, role_of
+from gridfreq.io.tables.dates import plain
+from gridfreq.io.tables.flags import QUALITY_FLAG, is_flag
 from gridfreq.io.tables.numbers import Numbers
 from gridfreq.io.tables.text import UNIT, Cells, Table, find_table, read_cells
+from gridfreq.io.tables.times import read_time, repeated_rows
 
 _SITE = re.compile(
     r"(site|station|stn|gauge|gage|catchment|basin|location|cell|indicativo|estacion|stanice)"
@@ -34,35 +35,32 @@ _QUANTITY = re.compile(
     r"|niederschlag|abfluss|durchfluss|temperatur\w*|lluvia|caudal|pluie|debit|pioggia|portata"
     r"|chuva|vazao|srazky|prutok|teplota|qn|rsk?"
 )
-#: The most values that a long table is spread out to.
-MAX_VALUES = 5 * 10**8
 
 
 def read_table(source: Source, options: ReadOptions) -> xr.Dataset:
     """Series along time, and along ``site`` if there are several. Absent rows are NaN."""
-    table = find_table(read_cells(source, options), source.name, options)
+    table = find_table(read_cells(source, options), source.label, options)
     ids = [n for n, name in enumerate(table.names) if _is_site(name) or name == options.site]
     table = unfolded(table, ids, options)
     names, units = _names_and_units(table)
     numbers = Numbers(table.cells, options)
     named_site = _named_site(table, options)
-    stamps, timed = _read_time(table, named_site, options)
+    stamps, timed = read_time(table, named_site, options)
     rest = [n for n in range(len(names)) if n not in timed]
     keys = _site_columns(table, numbers, stamps, named_site, rest, options.site is not None)
     rest = [n for n in rest if n not in keys or axis_named(names[n])]
     labels = _site_labels(table.cells, keys)
     site, sites = pd.factorize(labels)
-    time, step = _even_axis(stamps)
-    if len(time) * len(sites) > MAX_VALUES:
-        raise InputError(
-            f"{len(sites):,} sites by {len(time):,} steps would take "
-            f"{len(time) * len(sites) * 8 / 1e9:,.0f} GB: split the table by site."
-        )
+    time, step = even_axis(stamps)
+    require_room(len(time), len(sites))
 
     def spread(values: Array, empty: Any = np.nan) -> Array:
         full = np.full((len(time), len(sites), *values.shape[1:]), empty, values.dtype)
         full[step, site] = values
         return full
+
+    def flag_values(column: int) -> Array:
+        return spread(numbers.read([column], [names[column]])[:, 0])
 
     dim = options.dim or "time"
     data = xr.Dataset(coords={dim: time, "site": np.array(sites, dtype=str)})
@@ -79,17 +77,19 @@ def read_table(source: Source, options: ReadOptions) -> xr.Dataset:
     series = [n for n in columns if n in numeric]
     if not series:
         raise InputError(
-            f"{source.name!r} has no column of plain numbers beside its times (its first row is "
+            f"{source.label!r} has no column of plain numbers beside its times (its first row is "
             f"{', '.join(table.cells.row(0))[:80]!r}): add one, or take the units out of its cells."
         )
+    all_sites = _is_wide([names[n] for n in series], [units[n] for n in series], options)
+    flags = [n for n in series if is_flag(names[n], table.cells.text(n))]
+    flags = flags if len(flags) < len(series) and options.layout != "wide" else []
+    series = [n for n in series if n not in flags]
     values = spread(numbers.read(series, [names[n] for n in series]))
     if len(series) == 1:
         units[series[0]] = units[series[0]] or _units_in_column(table)
 
     atlas = table.names[table.anchor].startswith("year__") or "pdsi" in source.stem.lower()
-    if len(sites) == 1 and _is_wide(
-        [names[n] for n in series], [units[n] for n in series], options
-    ):
+    if len(sites) == 1 and all_sites and (len(series) > 1 or not flags):
         if words := [names[n] for n in columns if n not in numeric]:
             warnings.warn(f"Columns of text are left out: {', '.join(words)}.", stacklevel=4)
         attrs = {"units": units[series[0]]} if units[series[0]] else {}
@@ -97,14 +97,18 @@ def read_table(source: Source, options: ReadOptions) -> xr.Dataset:
             {"pdsi" if atlas else "value": ((dim, "site"), values[:, 0], attrs)},
             {dim: time, "site": [table.names[n] for n in series]},
         )
+        for n in flags:
+            data.coords[_safe(names[n], data)] = (dim, flag_values(n)[:, 0], _flag_attrs(names[n]))
         if repeated := [name for name, count in Counter(data["site"].values).items() if count > 1]:
             raise InputError(f"Two columns are named {str(repeated[0])!r}: rename one of them.")
     else:
         _name_unread(table, [n for n in columns if n not in numeric])
         for position, n in enumerate(series):
             attrs = {"long_name": names[n]} | ({"units": units[n]} if units[n] else {})
-            name = names[n].replace("/", "_")
-            data[name + "_" * (name in data.coords)] = ((dim, "site"), values[..., position], attrs)
+            data[_safe(names[n], data)] = ((dim, "site"), values[..., position], attrs)
+        for n in flags:
+            flag = ((dim, "site"), flag_values(n), _flag_attrs(names[n]))
+            data.coords[_safe(names[n], data)] = flag
         if len(sites) == 1:
             data = data.isel(site=0) if keys else data.isel(site=0).drop_vars("site")
 
@@ -115,6 +119,16 @@ def read_table(source: Source, options: ReadOptions) -> xr.Dataset:
     return (
         positions.on_grid(data) if gridded and {"site"} <= {*data.dims} and "lon" in data else data
     )
+
+
+def _safe(name: str, data: xr.Dataset) -> str:
+    """A name that netCDF can hold, and that no coordinate has."""
+    name = name.replace("/", "_")
+    return f"{name}_" if name in data.coords else name
+
+
+def _flag_attrs(name: str) -> dict[str, str]:
+    return {"long_name": name, "standard_name": QUALITY_FLAG}
 
 
 def _names_and_units(table: Table) -> tuple[list[str], list[str]]:
@@ -175,76 +189,12 @@ def _named_site(table: Table, options: ReadOptions) -> list[int]:
     return [n for n in named if len(set(codes[:, n])) < max(len(codes), 2)][:1]
 
 
-def _read_time(table: Table, site: list[int], options: ReadOptions) -> tuple[Array, list[int]]:
-    """Each row's time, and the columns that spell it."""
-    cells, anchor = table.cells, table.anchor
-    roles: dict[str | None, int] = {}
-    for n, name in enumerate(table.names):
-        # A column of millimetres or of temperatures may be called mm or T.
-        clock = role_of(name) == "time" and cells.text(n).str.fullmatch(r"\d+(:\d\d)+").all()
-        if n != anchor and (name.lower() != "mm" or abs(n - anchor) == 1):
-            roles.setdefault("hour" if clock else role_of(name), n)
-    stamps, used = parse_dates(cells.text(anchor), table.names[anchor], options), [anchor]
-
-    def repeats() -> bool:
-        return bool(_repeated(stamps, cells.codes[:, site]).any())
-
-    def part(role: str) -> Array:
-        used.append(roles[role])
-        return _time_part(cells.text(roles[role]), table.names[roles[role]], role)
-
-    def belongs(role: str, after: int) -> bool:
-        """A table may also note the month or day of an extreme, in a column further on."""
-        return role in roles and (repeats() or abs(roles[role] - after) == 1)
-
-    if stamps.dtype.kind == "i" and belongs("month", anchor):
-        month = part("month")
-        year = years.calendar_years(stamps, month, table.names[anchor])
-        stamps, valid = from_parts(year, month, np.ones_like(year))
-        if belongs("day", roles["month"]):
-            stamps, valid = from_parts(year, month, part("day"))
-        if not valid.all():
-            row = cells.row(int(valid.argmin()))
-            refuse_date("-".join(row[n] for n in used), table.names[used[-1]])
-    elif stamps.dtype.kind == "i" and "dayofyear" in roles and repeats():
-        ones = np.ones_like(stamps)
-        stamps = from_parts(stamps, ones, ones)[0] + (part("dayofyear") - 1).astype("m8[D]")
-    elif stamps.dtype.kind == "M":  # a column may only repeat a part of the date
-        for role in {"year", "month", "day", "dayofyear"} & set(roles):
-            own = pd.to_numeric(cells.text(roles[role]), errors="coerce")
-            if (own == getattr(pd.Series(stamps).dt, str(role))).all():
-                used.append(roles[role])
-    for role, seconds in (("hour", 3600), ("minute", 60)):
-        if stamps.dtype.kind == "M" and role in roles and repeats():
-            stamps = stamps + (part(role) * seconds).round().astype("m8[s]")
-    return stamps, used
-
-
-def _time_part(text: pd.Series, name: str, role: str) -> Array:
-    """Months by number or name, days, and hours by number or as a clock shows them."""
-    if role == "month":
-        text = text.map({word: str(month_of(word) or word) for word in text.unique()})
-    if role == "hour" and text.str.fullmatch(r"\d+(:\d\d){1,2}").all():
-        clock = text.str.split(":", expand=True).fillna(0).to_numpy(float)
-        return clock @ 60.0 ** -np.arange(clock.shape[1])
-    values = pd.to_numeric(text.str.replace(",", "."), errors="coerce").to_numpy(float)
-    if (wrong := ~(values % 1 == 0)).any():
-        raise InputError(
-            f"{text[int(wrong.argmax())]!r} in the column {name!r} is no {role}: write a number."
-        )
-    return values
-
-
-def _repeated(stamps: Array, keys: Array) -> Array:
-    return pd.DataFrame(keys).assign(time=stamps).duplicated().to_numpy()
-
-
 def _site_columns(
     table: Table, numbers: Numbers, stamps: Array, named: list[int], rest: list[int], chosen: bool
 ) -> list[int]:
     """The columns that tell apart the rows of one time: an id, a position, or none."""
     codes = table.cells.codes
-    repeated = _repeated(stamps, codes[:, named])
+    repeated = repeated_rows(stamps, codes[:, named])
     if not repeated.any():
         # Where no time repeats, labels that come and go are flags, not sites one after another.
         runs = 1 + np.count_nonzero(np.diff(codes[:, named], axis=0))
@@ -257,7 +207,7 @@ def _site_columns(
         choices += [[axes["lat"], axes["lon"]]] if {"lat", "lon"} <= set(axes) else []
         for choice in choices:
             few = len(np.unique(codes[:, choice], axis=0)) <= len(codes) / 2
-            if few and not _repeated(stamps, codes[:, choice]).any():
+            if few and not repeated_rows(stamps, codes[:, choice]).any():
                 return choice
     row = table.cells.row(int(repeated.argmax()))
     where = f" for the site {row[named[0]]!r}" if named else ""
@@ -274,28 +224,6 @@ def _site_labels(cells: Cells, keys: list[int]) -> pd.Series:
     if len(keys) == 1 and (labels == "").any() and (labels != "").any():
         raise InputError(f"{(labels == '').sum()} row(s) name no site: fill in their ids.")
     return labels if len(keys) == 1 else labels + " " + cells.text(keys[1])
-
-
-def _even_axis(stamps: Array) -> tuple[Array, Array]:
-    """An ascending axis with no holes, and each row's place on it."""
-    distinct, place = np.unique(stamps, return_inverse=True)
-    try:
-        axis = TimeAxis.of(xr.Dataset(coords={"time": distinct}))
-    except InputError:  # irregular steps, which the user may still resample
-        return distinct, place
-    slots = np.arange(axis.slot[-1] + 1)
-    if distinct.dtype.kind == "i":
-        even = distinct[0] + slots
-    elif distinct.dtype.kind != "M" or (not axis.step_months and axis.step_seconds > 7 * DAY):
-        return distinct, place
-    elif axis.step_months:
-        first = distinct[0].astype("M8[M]")
-        into_month = min(distinct[0] - first, np.timedelta64(27, "D"))
-        even = (first + slots * axis.step_months).astype(distinct.dtype) + into_month
-    else:
-        even = distinct[0] + (slots * axis.step_seconds).astype("m8[s]")
-    even[axis.slot] = distinct
-    return (even, axis.slot[place]) if (even[1:] > even[:-1]).all() else (distinct, place)
 
 
 def _static_columns(

@@ -13,7 +13,8 @@ from gridfreq.errors import InputError
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.tables.text import Cells
 
-_MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "<na>"}
+#: What programs write for no value, in lower case.
+BLANKS = {"", "na", "nan", "n/a", "#n/a", "null", "none", "<na>"}
 #: Rain too slight to measure. It is dry weather, so reading it as missing would hide droughts.
 _TRACES = {"ip", "t", "tr", "trace"}
 _PATTERN = (
@@ -35,7 +36,7 @@ class Numbers:
         given = dict.fromkeys(options.missing_words, np.nan) | dict(options.replace)
         self._is_given = cells.words.isin(given).to_numpy()
         self._given = np.array([float(given.get(word, np.nan)) for word in cells.words])
-        self._blank = pd.Series(words).isin(_MISSING).to_numpy()
+        self._blank = pd.Series(words).isin(BLANKS).to_numpy()
         self._trace = pd.Series(words).isin(_TRACES).to_numpy() & ~self._is_given
         self._valid = {mark: ~np.isnan(values) for mark, values in self._read.items()}
         self._either = self._valid["."] | self._valid[","]

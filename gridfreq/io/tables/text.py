@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridfreq._types import Array
-from gridfreq.errors import InputError
+from gridfreq.errors import InputError, warn
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.sources import Source
 from gridfreq.io.tables.dates import DATE, role_of
@@ -28,11 +28,16 @@ _MARKS = {
 # A spreadsheet's error, such as #N/A, also starts with a hash.
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A|DIV/0|NUM!|REF!|VALUE!|NAME\?)|```|sep=.\"?\s*$)")
 _FIGURE = re.compile(r"-?\d+([.,]\d+|\s\d{3})?([eE][-+]?\d+)?")
+_DIGIT_DATE = re.compile(r"[12]\d{3}\.?(0[1-9]|1[0-2])([0-3]\d(\d\d){0,2})?")
 #: What is written in a row of units, or in brackets after a column's name.
 UNIT = re.compile(
     r"(?i)[cmk]?m[23²³]?|(milli|centi)?met(er|re)s|in(ch(es)?)?|ft|cfs|cms|cumecs?"
     r"|%|°?[cfk]|deg ?[cf]|h?pa|-"
-    r"|([cmk]?m|l|ml|kg|ft|in)[\^\d²³ ]*(/|\s\w+\^?-\d).*"
+    r"|([chmkd]?m|l|ml|gl|kg|ft|in|m?[wj])[\^*\d²³ ]{0,6}"
+    r"(/|per\s|[.·⋅]?(s|sec|min|hr?|hour|d|day|week|mon|month|a|yr?|year|k?m|ha)"
+    r"(\^|\*\*)?[({]?([-\u2212]\d|⁻[¹²³])).*"
+    r"|[mg]l|[hm]m[3³]|m[3³] ?s|mm ?d|cusecs?"
+    r"|(cubic \w+|(milli|mega)?\w+ ?(litre|metre|meter)s?) per \w+"
 )
 _NO_NAME = re.compile(r"(?i)|[\[(].*[\])]|[ymd]+[-/.][-/.ymdhs: ]+|\d+[sdn]|units?|text")
 
@@ -77,12 +82,12 @@ class Table:
 
 def read_cells(source: Source, options: ReadOptions) -> Cells:
     """Every line that is no comment, split into trimmed cells."""
-    text = _decode(Path(source.path).read_bytes(), source.name, options.encoding)
+    text = decode(Path(source.path).read_bytes(), source.label, options.encoding)
     lines = [line for line in re.split(r"\r\n?|\n", text.replace("\0", "")) if line.strip()]
     comments = [bool(_COMMENT.match(line)) for line in lines]
     plain = [line for line, comment in zip(lines, comments, strict=True) if not comment]
     if not plain:
-        raise InputError(f"{source.name!r} holds no table: export it again.")
+        raise InputError(f"{source.label!r} holds no table: export it again.")
     separator = options.separator or _separator(plain)
     above = comments.index(False) - 1
     if above >= 0 and re.search(r"\d{4}", plain[0]) and not re.search(r"(?i)[a-z]{4}", plain[0]):
@@ -102,7 +107,7 @@ def read_cells(source: Source, options: ReadOptions) -> Cells:
         )
     except ValueError as error:
         raise InputError(
-            f"{source.name!r} is no regular table ({str(error).strip()}): check its quotes, "
+            f"{source.label!r} is no regular table ({str(error).strip()}): check its quotes, "
             "or pass separator=."
         ) from error
     codes, raw = pd.factorize(frame.fillna("").to_numpy().ravel())
@@ -114,12 +119,19 @@ def read_cells(source: Source, options: ReadOptions) -> Cells:
     return cells.take(filled.any(axis=1), filled.any(axis=0))
 
 
-def _decode(raw: bytes, name: str, encoding: str | None) -> str:
-    encoding = encoding or next(
-        (code for mark, code in _MARKS.items() if raw.startswith(mark)), None
-    )
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 3:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+def wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the zero bytes show it."""
+    for mark, code in _MARKS.items():
+        if raw.startswith(mark):
+            return code
+    if raw[:200].count(0) > len(raw[:200]) / 3:
+        return "utf-16-le" if raw[0] else "utf-16-be"
+    return None
+
+
+def decode(raw: bytes, name: str, encoding: str | None, code_page: str | None = None) -> str:
+    """The text of a file. If it is not Unicode, it is in `code_page`, or else that is guessed."""
+    encoding = encoding or wide_encoding(raw)
     try:
         return raw.decode(encoding or "utf-8").lstrip("\ufeff")
     except (LookupError, UnicodeError) as error:
@@ -127,6 +139,8 @@ def _decode(raw: bytes, name: str, encoding: str | None) -> str:
             raise InputError(
                 f"{name!r} cannot be read as {encoding} ({error}): pass its true encoding=."
             ) from error
+    if code_page is not None:
+        return raw.removeprefix(codecs.BOM_UTF8).decode(code_page, "replace")
     text = raw.decode("utf-8-sig", "surrogateescape")
     strays = re.findall("[\udc80-\udcff]+", text)
     # Detectors confuse the Latin code pages. Accents stand alone, where other scripts run on.
@@ -194,14 +208,27 @@ def find_table(cells: Cells, name: str, options: ReadOptions) -> Table:
             stacklevel=5,
         )
     rows = rows[timed[rows]]
-    _require_aligned(cells.take(rows), filled[rows], names, anchor)
-    kept = np.array([bool(text) or n == anchor for n, text in enumerate(names)])
+    aside = _notes_beside(cells.take(rows), filled[rows], [""] * width if header is None else names)
+    _require_aligned(cells.take(rows), filled[rows] & ~aside, names, anchor)
+    kept = np.array([bool(text) or n == anchor for n, text in enumerate(names)]) & ~aside
     return Table(
         cells.take(rows, kept),
         [text or "time" for text, keep in zip(names, kept, strict=True) if keep],
         [text for text, keep in zip(units, kept, strict=True) if keep],
         int(kept[:anchor].sum()),
     )
+
+
+def _notes_beside(cells: Cells, filled: Array, names: list[str]) -> Array:
+    """The last columns, if they have no names and hold only a few remarks, as sheets often do."""
+    sparse = (filled.mean(axis=0) < 0.1) & np.array([not name for name in names])
+    aside = np.logical_and.accumulate(sparse[::-1])[::-1]
+    words = cells.words[np.unique(cells.codes[:, aside])]
+    remarks = words[words.str.match(r"[^\W\d]{3}")]
+    if cells.separator not in "\t;" or remarks.empty:  # a stray comma shifts values as well
+        return np.zeros_like(aside)
+    warn(f"Notes beside the table, such as {remarks.iloc[0][:40]!r}, are left out.")
+    return aside
 
 
 def _without_row_names(cells: Cells) -> Cells:
@@ -245,6 +272,18 @@ def _find_anchor(cells: Cells, name: str, options: ReadOptions) -> tuple[int, Ar
     mostly_dated, mostly_numbered = (m[half:].mean(axis=0) >= 0.5 for m in (dated, numbered))
     top = cells.codes[: min(half + 1, 200)]
     roles = {code: role_of(cells.words[code]) for code in np.unique(top).tolist()}
+    # Words of a title, as in "Monthly data", are no names: skip to the last row that heads times.
+    naming = np.isin(top, [code for code in roles if roles[code] in ("date", "year")])
+    heads = (naming & (mostly_dated | mostly_numbered)).any(axis=1)
+    width = (cells.words != "").to_numpy()[cells.codes[half:]].any(axis=0)
+    heads &= ((cells.words != "").to_numpy()[top] & width).sum(axis=1) >= width.sum() - 1
+    top = top[np.flatnonzero(heads)[-1] if heads.any() and options.dim is None else 0 :]
+    # "Data" is the date in several languages, and the values in English.
+    data = np.isin(top, [code for code in roles if cells.words[code].lower() == "data"]).any(axis=0)
+    if options.time_units is None and options.date_format is None:
+        data &= cells.match(_DIGIT_DATE)[half:].mean(axis=0) < 1
+    else:
+        data &= False
 
     def headed(*wanted: str) -> Array:
         codes = [code for code in roles if roles[code] in wanted]
@@ -253,11 +292,12 @@ def _find_anchor(cells: Cells, name: str, options: ReadOptions) -> tuple[int, Ar
     water = np.isin(top, [code for code in roles if is_water_year(cells.words[code])]).any(axis=0)
     choices = [
         mostly_dated & headed("date", "time"),
-        mostly_numbered & headed("date"),
+        mostly_numbered & headed("date") & ~data,
         mostly_numbered & headed("year") & ~water,
         mostly_numbered & headed("year"),
         mostly_dated,
         mostly_numbered & headed("time", "month"),
+        mostly_numbered & data & (np.arange(top.shape[1]) == 0),
     ]
     if options.dim is not None:
         named = (cells.words.str.casefold() == options.dim.casefold()).to_numpy()[top].any(axis=0)
@@ -265,7 +305,8 @@ def _find_anchor(cells: Cells, name: str, options: ReadOptions) -> tuple[int, Ar
     for choice in choices:
         if choice.any() and (timed := (dated | numbered)[:, choice.argmax()]).any():
             return int(choice.argmax()), timed
-    if (unread := headed("date", "time", "year")).any():  # the date parser will name what is wrong
+    if (unread := headed("date", "time", "year") & ~(data & mostly_numbered)).any():
+        # The date parser will name what is wrong.
         column = int(unread.argmax())
         if (timed := cells.text(column).str.contains(r"\d\d").to_numpy(bool)).any():
             return column, timed

@@ -1,0 +1,260 @@
+"""The one parser of all agencies' text files. A `Layout` tells it what each of them means."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridfreq._types import Array
+from gridfreq.errors import InputError, warn
+from gridfreq.io.agencies.layout import Column, Layout
+from gridfreq.io.agencies.records import STATION_ATTRS, Records, Series, lay_out
+from gridfreq.io.agencies.rows import Rows, refuse_line, split_line, split_lines
+from gridfreq.io.options import ReadOptions
+from gridfreq.io.reader import Reader
+from gridfreq.io.sources import Source
+from gridfreq.io.tables.text import decode, wide_encoding
+
+#: Patterns see no more of a line above the rows than this, which bounds their time.
+_LONGEST_NOTE = 600
+_LARGEST = {"lon": 360, "lat": 90}
+
+
+def agency(name: str, title: str, *layouts: Layout) -> Reader:
+    """The reader of one agency's layouts."""
+    parse = partial(_parse, title, layouts)
+
+    def recognises(head: bytes, _: str) -> bool:
+        return bool(_matching(layouts, head))
+
+    def open_one(source: Source, options: ReadOptions) -> xr.Dataset:
+        return lay_out([parse(source, options)], options)
+
+    return Reader(name, title, recognises, open_one, parse=parse)
+
+
+def _plain(text: str) -> str:
+    """Text as the patterns of a layout see it, however it was saved."""
+    text = re.sub(" +", " ", text.replace('"', ""))
+    return re.sub(r"(?m)^ | $", "", re.sub(r" ?[,;\t] ?", ",", text))
+
+
+@lru_cache(maxsize=1)
+def _start(head: bytes) -> str:
+    text = head.decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff")
+    if "\0" in text[:1000]:
+        return ""
+    lines = (_plain(line[:_LONGEST_NOTE]) for line in re.split(r"\r\n?|\n", text))
+    return "".join(f"{line}\n" for line in lines if line.strip(","))
+
+
+def _matching(layouts: Sequence[Layout], head: bytes) -> list[Layout]:
+    start = _start(head)
+    return [one for one in layouts if re.search(one.mark or f"^(?:{one.header})", start, re.M)]
+
+
+def _parse(title: str, layouts: Sequence[Layout], source: Source, options: ReadOptions) -> Records:
+    """If the user chose the reader and no layout matches, each is tried."""
+    refusals = []
+    for layout in _matching(layouts, source.head())[:1] or layouts:
+        try:
+            return _records(layout, Records(source, title), options)
+        except InputError as error:
+            refusals.append(error)
+    raise refusals[0]
+
+
+@dataclass
+class _Block:
+    """One table of a file, unsplit. Its rows are keyed by their line numbers."""
+
+    notes: list[str] = field(default_factory=list)
+    header: str = ""
+    rows: dict[int, str] = field(default_factory=dict)
+
+
+def _blocks(lines: Sequence[str], layout: Layout) -> Iterator[_Block]:
+    """Cut a file into tables. Comments after rows may lead to the next station's table."""
+    block, comments = _Block(), list[str]()
+    for number, line in enumerate(lines, 1):
+        if not line.strip(' \t,;"\x1a'):
+            continue
+        comment = line.lstrip(' "').startswith("#")
+        awaited = bool(layout.header) and not block.header
+        may_be_header = layout.header and (awaited or comment or comments or line == block.header)
+        if may_be_header and re.match(layout.header, _plain(line[:_LONGEST_NOTE])):
+            if not awaited:
+                yield block
+                block = _Block([] if comments else block.notes)
+            block.notes += comments
+            block.header, comments = line, []
+        elif comment or awaited:
+            comments.append(line[:_LONGEST_NOTE].replace('"', ""))
+        else:
+            if comments and block.rows and not layout.header:
+                yield block
+                own = re.search(layout.mark, _plain("\n".join(comments)), re.M)
+                block = _Block([] if own else block.notes)
+            if not block.rows:
+                block.notes += comments
+            comments = []
+            if row := layout.clean(line) if layout.clean else line:
+                block.rows[number] = row
+    yield block
+
+
+def _records(layout: Layout, records: Records, options: ReadOptions) -> Records:
+    file = records.source.label
+    text = decode(Path(records.source.path).read_bytes(), file, options.encoding, layout.code_page)
+    lines = re.split(r"\r\n?|\n", text.replace("\0", "\ufffd"))
+    blocks = list(_blocks(lines, layout))
+    for block in (block for block in blocks if block.rows):
+        rows = _rows(file, block, blocks[0], layout, options)
+        unended = max(block.rows) == len(lines)
+        _check_count(rows, layout, unended)
+        if unended:
+            _check_last_row(rows)
+        _add(records, layout.prepare(rows) if layout.prepare else rows, layout)
+    if not records.series:
+        raise InputError(
+            f"{file!r} holds no rows of data in a layout of {records.agency}: download it again, "
+            "or choose another reader=."
+        )
+    if layout.caution and options.reader is None:
+        warn(f"{Path(file).name} has no header, and is read as {layout.caution}")
+    return records
+
+
+def _rows(file: str, block: _Block, first: _Block, layout: Layout, options: ReadOptions) -> Rows:
+    above = "\n".join(block.notes if block is first else [*block.notes, *first.notes])
+    sample = next(iter(block.rows.values())) if layout.names else block.header
+    unquoted = re.sub(r'"[^"]*"', "", sample)
+    separator = layout.separator or next((mark for mark in "\t;," if mark in unquoted), " ")
+    names = layout.names(above) if callable(layout.names) else layout.names
+    if not names:
+        names = split_line(block.header.strip(" ").removeprefix("#"), separator)
+        while names and not names[-1]:
+            names = names[:-1]
+    if not names or len(set(names)) < len(names):
+        refuse_line(file, min(block.rows), "lies under a header that repeats a name")
+    table = split_lines(file, block.rows, names, separator, layout.optional)
+    comma = layout.decimal_comma or separator == ";" or options.decimal == ","
+    return Rows(file, table, above, options, comma, block.header)
+
+
+def _check_count(rows: Rows, layout: Layout, unended: bool) -> None:
+    """Too few whole rows may be the user's own selection, but a broken last one is not."""
+    declared = rows.find(layout.count) if layout.count else ""
+    if declared and int(declared) > len(rows.table):
+        problem = f"ends the table after {len(rows.table):,} of its {int(declared):,} rows"
+        if unended:
+            refuse_line(rows.file, rows.table.index[-1], problem)
+        warn(f"{rows.file!r} {problem}: if you did not shorten it, download it again.")
+
+
+def _check_last_row(rows: Rows) -> None:
+    """A file that ends with no line break may have been cut inside its last number."""
+    filled = [name for name in rows.names if (rows.table[name].iloc[-50:] != "").any()]
+    *before, last = rows.table[filled[-1]].iloc[-50:] if filled else [""]
+    if not before or not re.fullmatch(r"-?[\d.,]*", last):
+        return
+    shapes = {len(re.sub(r"^-?\d*", "", word)) for word in before}
+    if len(shapes) == 1 and len(re.sub(r"^-?\d*", "", last)) < min(shapes) and last:
+        refuse_line(rows.file, rows.table.index[-1], f"ends in the unfinished number {last!r}")
+    if len(last) < len(before[-1]) and re.fullmatch(r"-?[\d.,]+", before[-1]):
+        warn(f"{rows.file!r} ends in {last!r} with no line break: check that it is not cut short.")
+
+
+def _add(records: Records, rows: Rows, layout: Layout) -> None:
+    """Add one table's series and stations."""
+    if callable(layout.time):
+        time = layout.time(rows)
+    else:
+        time = rows.dates(*layout.time) if len(layout.time) == 1 else rows.dates_from(*layout.time)
+    site = _add_stations(records, rows, layout)
+    if layout.conversion:
+        records.conversions.append(layout.conversion)
+    for column in layout.columns(rows) if callable(layout.columns) else layout.columns:
+        chosen = np.ones(len(time), bool)
+        for name, value in column.where.items():
+            chosen &= (rows.text(name) == value).to_numpy()
+        if column.field not in rows.table or not chosen.any():
+            continue
+        own = rows if chosen.all() else rows.having(rows.table[chosen])
+        series = Series(
+            name=re.sub(r"[/\x00-\x1f]", "_", column.name or column.field),
+            long_name=column.long_name,
+            units=column.units,
+            site=site[chosen] if column.site is None else np.full(chosen.sum(), column.site, "O"),
+            time=time[chosen],
+            values=_values(own, column, layout, records.conversions),
+            flags=_flags(own, column),
+            aliases=(column.field, column.long_name),
+            meanings=layout.meanings,
+        )
+        records.series.append(series)
+
+
+def _values(rows: Rows, column: Column, layout: Layout, conversions: list[str]) -> Array:
+    values, done = rows.numbers(column.field, layout.words), []
+    for code in (*column.missing, *layout.missing, *rows.options.missing_numbers):
+        if (absent := values == code).any():
+            values[absent] = np.nan
+            done.append(f"{code:.10g} is missing")
+    if column.trace is not None and (trace := values == column.trace).any():
+        values[trace] = 0
+        done.append(f"{column.trace:g} is a trace, read as 0")
+    if column.divisor != 1:
+        done.append(f"divided by {column.divisor:g} to give {column.units or 'whole units'}")
+    if done:
+        conversions.append(f"{column.name or column.field}: {'; '.join(done)}.")
+    return values / column.divisor
+
+
+def _flags(rows: Rows, column: Column) -> Array | None:
+    parts = [rows.table[name] for name in column.flags if name in rows.table]
+    if not parts:
+        return None
+    joined = parts[0]
+    for part in parts[1:]:
+        joined = (joined + " " + part).str.strip()
+    return joined.to_numpy(object) if (joined != "").any() else None
+
+
+def _add_stations(records: Records, rows: Rows, layout: Layout) -> Array:
+    """Note the stations' facts, and give each row's station id."""
+    labels = {fact: rows.find(pattern) for fact, pattern in layout.station_labels.items()}
+    columns = {fact: name for fact, name in layout.station_columns.items() if name in rows.table}
+    if "site" in columns:
+        site = rows.text(columns["site"]).to_numpy(object)
+        rows.require(site != "", columns["site"], "a station's id")
+    else:
+        site = np.full(len(rows.table), labels.get("site", ""), object)
+    located = layout.locate(rows) if layout.locate else {}
+    for row in np.flatnonzero(~pd.Series(site).duplicated(keep="last")):
+        facts = labels | {fact: rows.table[name].iloc[row] for fact, name in columns.items()}
+        records.stations.setdefault(site[row], {}).update(_typed(facts | {**located.get("", {})}))
+    for name in located.keys() - {""}:
+        records.stations.setdefault(name, {}).update(_typed(located[name]))
+    return site
+
+
+def _typed(facts: Mapping[str, str | float]) -> dict[str, str | float]:
+    """The facts that are known, numbers as numbers. Agencies write -999 for the others."""
+    known: dict[str, str | float] = {}
+    for name in facts.keys() & STATION_ATTRS.keys():
+        if "units" not in STATION_ATTRS[name]:
+            known |= {name: facts[name]} if facts[name] else {}
+            continue
+        try:
+            number = float(str(facts[name]).replace(",", "."))
+        except ValueError:
+            continue
+        if number > -900 and abs(number) <= _LARGEST.get(name, 1e8):
+            known[name] = number
+    return known
