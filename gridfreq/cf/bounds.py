@@ -4,7 +4,7 @@ A DataArray cannot hold a bounds variable, which has a dimension of its own. So 
 travel as coordinates along time, which survive ``sel``, ``where``, ``concat`` and saving.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import xarray as xr
 
 from gridfreq._types import Array
 from gridfreq.cf.calendars import DAY, Stamps, are_dates, month_start, months_long
-from gridfreq.cf.stamps import local_dates, split_zone
+from gridfreq.cf.stamps import local_dates, utc_offset
 from gridfreq.errors import warn
 
 #: The coordinates that hold the edges, and their long names.
@@ -58,18 +58,18 @@ def with_edges(data: xr.Dataset) -> xr.Dataset:
         if bounds is not None and dim in bounds.dims and are_dates(data[dim].variable):
             pairs = _pairs(bounds, dim)
             if pairs is not None:
-                return data.assign_coords(_as_coords(pairs, data[dim]))
+                edges = zip(EDGES.items(), pairs.T, strict=True)
+                return data.assign_coords(
+                    {name: (dim, edge, {"long_name": text}) for (name, text), edge in edges}
+                )
     return data
 
 
-def _as_coords(pairs: Array, time: xr.DataArray) -> dict[str, xr.Variable]:
-    # If the stamps are saved with their offset from UTC, the edges must be too.
-    units = str(time.encoding.get("units", ""))
-    encoding = {"units": units, "dtype": "float64"} if split_zone(units)[1] else {}
-    return {
-        name: xr.Variable(time.dims, edge, {"long_name": text}, dict(encoding))
-        for (name, text), edge in zip(EDGES.items(), pairs.T, strict=True)
-    }
+def with_like_edges(parts: Mapping[Any, xr.Dataset]) -> dict[Any, xr.Dataset]:
+    """Files to be joined keep their edges only if all have them, and as one type of date."""
+    kinds = {part[n].dtype.kind if n in part else None for part in parts.values() for n in EDGES}
+    dropped = list(EDGES) if len(kinds) > 1 else []
+    return {key: part.drop_vars(dropped, errors="ignore") for key, part in parts.items()}
 
 
 def _bounds_name(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Any:
@@ -86,12 +86,20 @@ def _pairs(bounds: xr.Variable, dim: Hashable) -> Array | None:
         return None
     after = [d for d in sides if bounds.dims.index(d) > bounds.dims.index(dim)]
     bounds = bounds.transpose(dim, (after or sides)[0], ...)
-    pairs = _loaded(bounds[(slice(None), slice(None), *[0] * (bounds.ndim - 2))]).values
-    blank = pd.isnull(pairs)
-    if bounds.ndim > 2 and (blank.all() if bounds.chunks else blank.any()):
-        spread = _loaded(bounds).values.reshape(*pairs.shape, -1)
+    for part in _by_chunk_of_cells(bounds):
+        spread = _loaded(part).values.reshape(*bounds.shape[:2], -1)
         pairs = np.take_along_axis(spread, pd.isnull(spread).argmin(-1)[..., None], -1)[..., 0]
-    return pairs
+        if not pd.isnull(pairs).all():
+            return pairs
+    return None
+
+
+def _by_chunk_of_cells(bounds: xr.Variable) -> Iterator[xr.Variable]:
+    if not bounds.chunks:
+        yield bounds
+        return
+    for index in np.ndindex(bounds.data.numblocks[2:]):
+        yield xr.Variable(bounds.dims, bounds.data.blocks[:, :, *index])
 
 
 def _loaded(variable: xr.Variable) -> xr.Variable:
@@ -129,8 +137,8 @@ def read_edges(
         n not in coords or coords[n].dims != (dim,) for n in EDGES
     ):
         return None
-    units = data[dim].encoding.get("units", "")
-    sides = [_side(_loaded(coords[name]), units, stamps, order) for name in EDGES]
+    offset = utc_offset(coords[dim])
+    sides = [_side(_loaded(coords[name]), offset, stamps, order) for name in EDGES]
     if np.isnan(sides).any():
         return None
     edges = Edges(np.minimum(*sides), np.maximum(*sides))
@@ -148,19 +156,24 @@ def read_edges(
     return _rounded(edges, stamps.calendar)
 
 
-def _side(dates: xr.Variable, units: object, stamps: Stamps, order: Array | None) -> Array:
+def _side(dates: xr.Variable, offset: int, stamps: Stamps, order: Array | None) -> Array:
     """One edge of each ascending step, in the stamps' calendar; NaN if none is known."""
     seconds = np.full(dates.size, np.nan)
     known = ~np.asarray(pd.isnull(dates.values))
-    if not known.any() or not are_dates(dates[known]):
+    of_one_type = dates.dtype.kind != "O" or len(set(map(type, dates.values[known]))) == 1
+    if not (known.any() and of_one_type and are_dates(dates[known])):
         return seconds
-    own = local_dates(dates[known], units)
+    own = local_dates(dates[known], offset)
     # By date, since convert_calendar leaves the bounds as they were.
     seconds[known] = month_start(own.months, stamps.calendar) + own.into_month
     seconds = seconds if order is None else seconds[order]
-    # A blanked edge lies as far from its stamp as the others do.
-    usual = np.nanmedian(seconds - stamps.seconds)
-    return np.where(np.isnan(seconds), stamps.seconds + usual, seconds)
+    if known.all():
+        return seconds
+    # A blanked edge is placed like the others: as far from its stamp, or at a month's start.
+    usual = stamps.seconds + np.nanmedian(seconds - stamps.seconds)
+    if not own.into_month.any():
+        usual = month_start(Stamps.at(usual + 15 * DAY, stamps.calendar).months, stamps.calendar)
+    return np.where(np.isnan(seconds), usual, seconds)
 
 
 def _rounded(edges: Edges, calendar: str) -> Edges:

@@ -38,8 +38,9 @@ _SHORTHANDS = {
 _MEANT = {
     "mcm": "hm ** 3",
     **dict.fromkeys(("af", "acft"), "acre_foot"),
-    **dict.fromkeys(("c", "degc", "deg_c", "°c", "celsius", "degrees_celsius"), "degC"),
-    **dict.fromkeys(("f", "degf", "deg_f", "°f"), "degF"),
+    **dict.fromkeys(("c", "degc"), "degC"),
+    **dict.fromkeys(("f", "degf"), "degF"),
+    "degk": "kelvin",
     **{"%": "percent", "taf": "kiloacre_foot", "maf": "megaacre_foot", "bcm": "km ** 3"},
 }
 
@@ -54,7 +55,7 @@ _REWRITES = (
     (r"(?i)\b(?:cubic|cu\.?)[\s_]+([^\W\d]+)", r"\g<1>3"),
     (r"(?i)\b(?:square|sq\.?)[\s_]+([^\W\d]+)", r"\g<1>2"),
     (r"(?i)\bac(?:re)?[\s-]+f(?:ee|oo)?t\b", "acre_foot"),
-    (r"(?i)\bdeg(?:rees?)? ([CFK])\b", r"deg\1"),
+    (r"(?i)(?:\bdeg(?:rees?)?|°)[\s_.]*([CFK])(?:elsius|entigrade|ahrenheit|elvin)?\b", r"deg\1"),
     (r"(?i)\btime step\b", "step"),
     (r"(?<![^\W\d])(mm|cm|kg)(m|s|h|hr|d|day|mon|month|yr|year|a)(?=-\d)", r"\1 \2"),
     (r"^ms-1$", "m s-1"),
@@ -171,7 +172,7 @@ def _pint_unit(name: str) -> Any:
         return registry().Quantity(SECONDS_IN[lower], "s")
     if lower in MONTHS_IN:
         return registry().Quantity(MONTHS_IN[lower] / 12, "year")
-    if lower in _STEPS:
+    if lower in (*_STEPS, "deg", "degree", "degrees", "°"):  # Pint would take a degree for an angle
         return None
     # "MM" and "M" are lengths in capitals, but "ML" is a megalitre.
     for spelling in (_MEANT.get(lower, lower if lower in _PLAIN else name), lower):

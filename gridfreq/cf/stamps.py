@@ -22,6 +22,8 @@ from gridfreq.errors import InputError
 
 #: The attribute of a `year` coordinate whose steps are blocks of several years.
 BLOCK_YEARS = "block_years"
+#: The attribute of stamps in UTC that holds the seconds by which local time is ahead.
+UTC_OFFSET = "utc_offset_seconds"
 _SHORTER_THAN_YEARS = ("second", "minute", "hour", "day", "week", "month")
 #: The number of digits in CDO's absolute times, by how their units begin.
 _CDO_DIGITS = {"month as %Y%m": 6, "day as %Y%m%d": 8}
@@ -34,7 +36,7 @@ def read_stamps(coord: xr.Variable, dim: Hashable) -> Stamps:
     if coord.to_index().hasnans:
         raise InputError(f"The time axis {dim!r} has missing stamps: drop those steps.")
     if are_dates(coord):
-        return local_dates(coord, coord.encoding.get("units", ""))
+        return local_dates(coord, utc_offset(coord))
     values, units = coord.values, str(coord.attrs.get("units", ""))
     undecoded = " since " in units or units.lower().rstrip("s") in _SHORTER_THAN_YEARS
     numbers = values.dtype.kind in "iuf" and not undecoded
@@ -61,11 +63,29 @@ def _read_years(values: Array, dim: Hashable) -> Stamps:
     return Stamps(months, month_start(months, calendar), calendar)
 
 
-def local_dates(dates: xr.Variable, units: object) -> Stamps:
-    """Dates on the local clock. xarray has moved them to UTC if their `units` have an offset."""
+def utc_offset(coord: xr.Variable) -> int:
+    """The seconds that xarray took off local stamps, as it decoded them to UTC."""
+    if UTC_OFFSET in coord.attrs and are_dates(coord):
+        # Resampling keeps the attribute, but makes days and months of UTC.
+        resampled = not (read_dates(coord.values).seconds % DAY).any()
+        return 0 if resampled else int(coord.attrs[UTC_OFFSET])
+    return split_zone(str(coord.encoding.get("units", "")))[1]
+
+
+def with_utc_offset(data: xr.DataArray) -> xr.DataArray:
+    """Note the offset of local time as an attribute, since saving does not keep the encoding's."""
+    for dim in set(data.dims) & set(data.coords):
+        if offset := split_zone(str(data[dim].encoding.get("units", "")))[1]:
+            data = data.copy(deep=False)
+            data[dim].attrs[UTC_OFFSET] = offset
+    return data
+
+
+def local_dates(dates: xr.Variable, offset: int) -> Stamps:
+    """Dates on the local clock, which is `offset` seconds ahead unless they have a time zone."""
     if getattr(dates.dtype, "tz", None) is not None:
         return read_dates(_wall_clock(dates.to_index()))
-    stamps, offset = read_dates(dates.values), split_zone(str(units))[1]
+    stamps = read_dates(dates.values)
     return Stamps.at(stamps.seconds + offset, stamps.calendar) if offset else stamps
 
 

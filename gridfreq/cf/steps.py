@@ -204,6 +204,14 @@ def _without_leap_days(stamps: Stamps, step: Step) -> Step:
     return step
 
 
+def monthly_lengths(stamps: Stamps, step: int) -> Array:
+    """The seconds of steps of whole months. A season stamped on a month's last day ends there."""
+    first = stamps.months if step < 12 else stamps.months // 12 * 12
+    if 1 < step < 12 and (stamps.day * DAY == months_long(stamps.months, 1, stamps.calendar)).all():
+        first = first - step + 1
+    return months_long(first, step, stamps.calendar)
+
+
 def fixed_lengths(stamps: Stamps, slot: Array, step: float) -> Array:
     """The seconds of steps that are shorter than months. Dekads and the like fit their month."""
     lengths = np.full(len(slot), step)

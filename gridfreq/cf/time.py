@@ -138,6 +138,11 @@ class TimeAxis:
         return Stamps(12 * self.year + self.month - 1, self.seconds, self.calendar)
 
     @property
+    def is_even(self) -> bool:
+        """Whether slots are one fixed step of up to a year apart, so that holes can be dated."""
+        return self.spans is None and not self.skips_leap_days and self.step_months <= 12
+
+    @property
     def step_name(self) -> str:
         """The step in words, such as "day" or "3 months"."""
         if self.step_months:
@@ -164,8 +169,7 @@ class TimeAxis:
         if self.spans is not None:
             return self.spans
         if self.step_months:
-            first = self.year * 12 + (self.month - 1) * (self.step_months < 12)
-            return months_long(first, self.step_months, self.calendar)
+            return steps.monthly_lengths(self.stamps, self.step_months)
         return steps.fixed_lengths(self.stamps, self.slot, self.step_seconds)
 
     def lengths_in(self, months: int) -> Array:

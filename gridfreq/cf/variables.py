@@ -9,6 +9,7 @@ import xarray as xr
 
 from gridfreq._types import Array
 from gridfreq.cf.bounds import with_edges
+from gridfreq.cf.stamps import with_utc_offset
 from gridfreq.cf.time import find_time
 from gridfreq.cf.values import as_declared
 from gridfreq.errors import InputError
@@ -30,7 +31,7 @@ def select(data: Data, var: Hashable | None = None) -> xr.DataArray:
     if data.dtype.kind not in "iufb":
         raise InputError(f"{data.name!r} holds {data.dtype}, not numbers: convert it to float.")
     data = as_declared(data)
-    return data if data.dtype.kind == "f" else data.astype(float)
+    return with_utc_offset(data if data.dtype.kind == "f" else data.astype(float))
 
 
 def variable_name(data: xr.Dataset, var: Hashable | None) -> Hashable:
