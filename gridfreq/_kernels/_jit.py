@@ -1,9 +1,11 @@
 """The one way in which kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,8 +15,29 @@ def kernel(function: Function) -> Function:
 
     A kernel calls only kernels of its own file: numba's cache misses edits to other files.
     """
-    try:
-        compiled = njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:  # no folder is writable, so compile in each process
-        compiled = njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # no folder is writable, so compile in each process
+        compiled._cache = _OptionalCache(function)  # where cache=True would put its own
     return cast(Function, compiled)
+
+
+class _OptionalCache(FunctionCache):
+    """A cache only saves time, so a full disk or a damaged file must not stop a fit."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            self._forget()
+
+    def _forget(self) -> None:
+        """Empty the index, which may be damaged, or may point at code that was not written."""
+        with suppress(OSError):
+            self.flush()
