@@ -6,7 +6,7 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
-from matplotlib.colors import BoundaryNorm
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -44,6 +44,10 @@ class Scale:
         extend: Any = ("neither", "min", "max", "both")[below + 2 * above]
         self.cmap = plt.get_cmap(cmap or ("RdBu_r" if diverges else "YlOrRd"))
         self.norm = BoundaryNorm(edges, self.cmap.N, extend=extend)
+        self.extend = extend
+        if _is_diverging(self.cmap) and edges[0] <= 0 <= edges[-1]:
+            self.cmap = _centred(self.cmap, edges, below or above)
+            self.norm = BoundaryNorm(edges, self.cmap.N)
 
     def has_value(self, values: Array) -> Array:
         return ~np.isnan(values)
@@ -67,6 +71,7 @@ class Scale:
             pad=0.03,
             format=FuncFormatter(lambda value, _: f"{value / 10.0**power:g}"),
             ticks=self.norm.boundaries,
+            extend=self.extend,
         )
         if keys:
             axes[-1].legend(handles=keys, loc="best", fontsize=8, framealpha=0.9).set_zorder(9)
@@ -113,6 +118,24 @@ class Categories:
             frameon=False,
             alignment="left",
         )
+
+
+def _is_diverging(cmap: Colormap) -> bool:
+    """Whether the colours are palest in the middle."""
+    lightness = cmap(np.linspace(0, 1, 11))[:, :3].min(axis=1)
+    return bool(lightness.argmax() == 5 and lightness[5] > 0.7)
+
+
+def _centred(cmap: Colormap, edges: Array, has_arrow: bool) -> Colormap:
+    """A colour for each class, so that equal rises and falls are equally deep."""
+    middles = (edges[:-1] + edges[1:]) / 2
+    reach = np.abs(middles).max()
+    if has_arrow:  # the deepest colours are kept for what lies beyond the classes
+        reach += edges[1] - edges[0]
+    colours = ListedColormap(cmap(0.5 + middles / reach / 2), cmap.name)
+    beyond = np.array([2 * edges[0] - middles[0], 2 * edges[-1] - middles[-1]])
+    under, over = cmap(np.clip(0.5 + beyond / reach / 2, 0, 1))
+    return colours.with_extremes(under=under, over=over)
 
 
 def _geometric_edges(low: float, high: float) -> Array:
