@@ -46,6 +46,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
             parsed.command(parsed)
     except (InputError, OSError) as error:
         sys.exit(f"Error: {_one_line(error)}")
+    except MemoryError as error:
+        sys.exit(
+            f"Error: The memory ran out ({_one_line(error) or 'no size is known'}): "
+            "analyse fewer cells at a time, or use a larger machine."
+        )
     except KeyboardInterrupt:
         sys.exit("Stopped. Earlier results are as they were.")
 

@@ -11,7 +11,7 @@ import xarray as xr
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import select
-from gridfreq.cli import analysis, runfile
+from gridfreq.cli import analysis, folder, runfile
 from gridfreq.cli.computing import computing
 from gridfreq.cli.presentation import PRESENTED, present
 from gridfreq.cli.settings import Settings
@@ -26,7 +26,7 @@ from gridfreq.io.writing import publish, require_replaceable
 from gridfreq.report import Findings
 
 _SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
-#: Every file that a run can write. Those that it does not write again would mislead, so they go.
+#: Every file that a run can write.
 _FILES = (
     *(name + suffix for name in ("return_levels", "fit") for suffix in _SUFFIXES.values()),
     *PRESENTED,
@@ -55,8 +55,10 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
 
     `open_input` gets the variable to read, and a folder to stage data in.
     """
-    files = _replaceable_files(job)
-    with scratch_folder(_beside(job.out.resolve())) as scratch:
+    if job.out.exists() and not job.out.is_dir():
+        raise InputError(f"{job.out} is a file: pass a folder as --out.")
+    with scratch_folder(_beside(job.out.resolve()), claim=job.out) as scratch:
+        files = _replaceable_files(job)
         drafts = scratch / "drafts"
         with ExitStack() as stack:
             findings = _analyse(
@@ -70,10 +72,8 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
             doubts = cautions(findings.fit, job.settings.periods)
         if runfile.NAME in files:
             (drafts / runfile.NAME).write_text(runfile.text(job.settings, job.name), "utf-8")
-        written = {job.out / draft.name: draft for draft in sorted(drafts.iterdir())}
-        publish({job.out / name: None for name in files} | written, scratch)
-    for path in written:
-        print(f"Wrote {path}")
+        news = _publish(job, drafts, scratch)
+    print(*news, sep="\n")
     for doubt in doubts:
         print(f"Caution: {doubt}")
     print(f"{counts['fitted']} of {sum(counts.values())} cells fitted.")
@@ -117,6 +117,31 @@ def _analyse(
     )
 
 
+def _publish(job: Job, drafts: Path, scratch: Path) -> list[str]:
+    """Put the drafts in the place of an earlier run's files, and say what was done."""
+    files = _replaceable_files(job)  # once more, since the folder may have changed meanwhile
+    earlier = folder.Earlier.of(job.out, files)
+    folder.list_in_report(drafts)
+    written = {job.out / draft.name: draft for draft in sorted(drafts.iterdir())}
+    moves: dict[Path, Path | None] = {}
+    news = [f"Wrote {path}" for path in written]
+    for name in files:
+        path = job.out / name
+        if not path.exists():
+            continue
+        if path in written:
+            if name not in earlier.files:
+                moves[spare := folder.spare_name(path)] = path
+                news.append(f"Moved {path}, which no run wrote, to {spare.name}")
+        elif earlier.is_unchanged(name):  # beside the new results, it would mislead
+            moves[path] = None
+            news.append(f"Removed {path}, which an earlier run wrote")
+        elif name in earlier.files:
+            news.append(f"Kept {path}, which has changed since an earlier run wrote it")
+    publish(moves | written, scratch)
+    return news
+
+
 def _beside(out: Path) -> Path:
     """Where drafts go: not in `out`, where a killed run would leave them, if that can be helped."""
     inside = out.exists() and (out.is_mount() or not os.access(out.parent, os.W_OK))
@@ -124,10 +149,10 @@ def _beside(out: Path) -> Path:
 
 
 def _replaceable_files(job: Job) -> list[str]:
-    """The names in the results' folder that this run owns, or an error."""
-    settings, files = job.settings, list(_FILES)
-    if job.out.exists() and not job.out.is_dir():
-        raise InputError(f"{job.out} is a file: pass a folder as --out.")
+    """The names that this run may write and those that an earlier one wrote, or an error."""
+    settings = job.settings
+    possible = folder.possible_names(_FILES, settings.format, settings.regions is not None)
+    files = list(dict.fromkeys([*possible, *folder.Earlier.of(job.out, _FILES).files]))
     inputs = local_paths([*(settings.input or []), *filter(None, [settings.coordinates])])
     if job.config is not None and job.config.resolve() == (job.out / runfile.NAME).resolve():
         if runfile.repeats(job.config, settings):

@@ -106,7 +106,7 @@ def test_a_table_gets_a_table_and_reading_options_are_flags(tmp_path, capsys):
 
 def test_overwriting_removes_stale_results_but_never_the_input(small, tmp_path):
     xr.load_dataset(small).isel(lat=-2, lon=2).to_netcdf(tmp_path / "one.nc")
-    (tmp_path / "regions.png").write_text("an older map")
+    run("run", tmp_path / "one.nc", *RUN, "--out", tmp_path, "--format", "zarr")
     run("run", tmp_path / "one.nc", *RUN, "--out", tmp_path, "--overwrite")
     names = ["analysis.toml", "fit.nc", "one.nc", "report.html"]
     names += ["return_levels.csv", "return_levels.nc", "return_levels.png"]
