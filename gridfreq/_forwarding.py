@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import xarray as xr
+
+from gridfreq.cf.intake import prepared
+from gridfreq.cf.projection import naming_its_mapping
 
 Options = ParamSpec("Options")
 Result = TypeVar("Result")
@@ -20,10 +23,16 @@ class Holder:
 def forward(
     function: Callable[Concatenate[Any, Options], Result],
 ) -> Callable[Concatenate[Holder, Options], Result]:
-    """Make a method with the function's signature and documentation."""
+    """Make a method with the function's signature and documentation.
+
+    It keeps the grid mapping of the data with the result, so that no function has to.
+    """
 
     @wraps(function)
     def method(self: Holder, /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
-        return function(self._data, *args, **kwargs)
+        data = prepared(self._data) if isinstance(self._data, xr.Dataset) else self._data
+        result: Any = function(data, *args, **kwargs)
+        is_labelled = isinstance(result, xr.Dataset | xr.DataArray)
+        return cast(Result, naming_its_mapping(result) if is_labelled else result)
 
     return method

@@ -10,6 +10,7 @@ import xarray as xr
 
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.projection import mappings
 from gridfreq.cf.space import GEOMETRY
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, require_fraction
@@ -73,8 +74,7 @@ def catchment_means(
         mean = map_cells(function, {"values": field.isel(window)}, outputs, cells.dims)["mean"]
         mean.attrs = {name: v for name, v in field.attrs.items() if name not in _OF_THE_GRID}
         mean.attrs["cell_methods"] = f"{field.attrs.get('cell_methods', '')} area: mean".strip()
-        stale = [name for name, c in mean.coords.items() if "grid_mapping_name" in c.attrs]
-        return mean.drop_vars(stale).assign_coords(places).rename(field.name)
+        return mean.drop_vars(mappings(mean)).assign_coords(places).rename(field.name)
 
     if isinstance(data, xr.DataArray) or var is not None:
         return averaged(select(data, var))
@@ -91,6 +91,7 @@ def _catchments(polygons: Any) -> tuple[Array, xr.Coordinates]:
     import shapely
 
     from gridfreq.catchments.overlap import equal_area
+    from gridfreq.cf.date_line import centroids, split_at_date_line
 
     outlines = _labelled(polygons)
     try:
@@ -104,7 +105,8 @@ def _catchments(polygons: Any) -> tuple[Array, xr.Coordinates]:
         raise InputError("polygons must all have an area: read them with gridfreq.read_polygons.")
     if (abs(shapely.bounds(shapes)) > [360, 90, 360, 90]).any():
         raise InputError("polygons are not in longitude and latitude: reproject them to EPSG:4326.")
-    dim, (lon, lat) = outlines.dims, shapely.get_coordinates(shapely.centroid(shapes)).T
+    shapes = split_at_date_line(shapes)
+    dim, (lon, lat) = outlines.dims, centroids(shapes).T
     text = shapely.to_wkt(shapes, rounding_precision=-1).astype(object)
     described = {
         GEOMETRY: (dim, text, {"long_name": "outline, as well-known text"}),

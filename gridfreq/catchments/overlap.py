@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 
 from gridfreq._types import Array
-from gridfreq.cf.space import find_lon_lat
+from gridfreq.cf.space import find_lon_lat, repeated_cells
 from gridfreq.cf.variables import Data
 from gridfreq.errors import InputError
 
@@ -25,20 +25,25 @@ class Cells:
     dims: tuple[Hashable, ...]
     lon: Array
     lat: Array
+    #: Broadcasts to (row, column): false where a cell repeats another, as 360 degrees repeats 0.
+    counted: Array
 
     @classmethod
     def of(cls, data: Data) -> "Cells":
         """Cells reach to the declared bounds of 1-D axes, or else halfway to their neighbours."""
-        lon, lat = _positions(data)
+        lon, lat = find_lon_lat(data)
         if lon.ndim == lat.ndim == 1 and lon.dims != lat.dims:
             x, y = _extents(lon, data, period=360), _extents(lat, data, period=None)
-            return cls((*lat.dims, *lon.dims), x[None, :, [0, 1, 1, 0]], y[:, None, [0, 0, 1, 1]])
+            corners = x[None, :, [0, 1, 1, 0]], y[:, None, [0, 0, 1, 1]]
+            return cls((*lat.dims, *lon.dims), *corners, ~_repeated_columns(lon.values, x))
         if lon.ndim != 2 or set(lon.dims) != set(lat.dims) or min(lon.shape) < 2:
             raise InputError("These cells form no grid: pass data with two spatial dimensions.")
         x, y = lon.values.astype(float), lat.transpose(*lon.dims).values.astype(float)
         # Neighbours are taken relative to each cell, so that the date line parts none.
         reach = _corners(x, lambda difference: (difference + 180) % 360 - 180)
-        return cls(lon.dims, reach, _corners(y, lambda difference: difference))
+        return cls(
+            lon.dims, reach, _corners(y, lambda difference: difference), ~repeated_cells(x, y)
+        )
 
     def overlaps(self, polygons: Array) -> tuple[Array, Array, Array, Array]:
         """The polygon, row, column and area in km2 of every overlap."""
@@ -48,7 +53,7 @@ class Cells:
         flat, parts = equal_area(polygons), []
         for turn in (-360, 0, 360):
             near = (self.lon.max(axis=2) + turn >= west) & (self.lon.min(axis=2) + turn <= east)
-            rows, columns = np.nonzero(near & in_band)
+            rows, columns = np.nonzero(near & in_band & self.counted)
             corners = _project(lon[rows, columns] + turn, lat[rows, columns])
             boxes = shapely.make_valid(shapely.polygons(np.stack(corners, axis=-1)))
             owner, box = shapely.STRtree(boxes).query(flat, predicate="intersects")
@@ -74,28 +79,14 @@ def _project(lon: Array, lat: Array) -> tuple[Array, Array]:
     return _EARTH_RADIUS_KM * np.radians(lon), _EARTH_RADIUS_KM * height
 
 
-def _positions(data: Data) -> tuple[xr.DataArray, xr.DataArray]:
-    """Longitude and latitude, worked out from the CF grid mapping if the data lack them."""
-    try:
-        return find_lon_lat(data)
-    except InputError:
-        known = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-        mappings = [
-            v.attrs for v in known.values() if {"grid_mapping_name", "crs_wkt"} & {*v.attrs}
-        ]
-        roles = {data[dim].attrs.get("standard_name"): data[dim] for dim in data.dims}
-        x = roles.get("projection_x_coordinate", roles.get("grid_longitude"))
-        y = roles.get("projection_y_coordinate", roles.get("grid_latitude"))
-        if not mappings or x is None or y is None:
-            raise
-    import pyproj
-
-    factor = 1000.0 if x.attrs.get("units") == "km" else 1.0
-    y, x = xr.broadcast(factor * y.astype(float), factor * x.astype(float))
-    crs = pyproj.CRS.from_cf(mappings[0])
-    to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    lon, lat = to_degrees.transform(x.values, y.values)
-    return x.copy(data=lon), y.copy(data=lat)
+def _repeated_columns(centres: Array, ends: Array) -> Array:
+    """The columns that lie on an earlier one. Bounds may give 0 and 360 half a cell each."""
+    west, width = ends.min(axis=1), np.ptp(ends, axis=1)
+    repeated = repeated_cells(centres, np.zeros_like(centres))
+    for column in np.flatnonzero(repeated):
+        middle = west[column] + width[column] / 2
+        repeated[column] = ((middle - west[:column]) % 360 < width[:column]).any()
+    return repeated
 
 
 def _extents(centres: xr.DataArray, data: Data, period: float | None) -> Array:
@@ -109,12 +100,12 @@ def _extents(centres: xr.DataArray, data: Data, period: float | None) -> Array:
         raise InputError(f"One {centres.name!r} gives cells no size: select a wider window.")
     if period is not None:
         values = np.unwrap(values, period=period)
-    order = np.argsort(values)
-    ordered = np.pad(values[order], 1, mode="reflect", reflect_type="odd")
+    distinct, places = np.unique(values, return_inverse=True)
+    ordered = np.pad(distinct, 1, mode="reflect", reflect_type="odd")
     before, after = np.diff(ordered)[:-1], np.diff(ordered)[1:]
     # Beside a hole in the axis, a cell keeps the width that it has on its other side.
     reach = [np.where(a > 1.9 * b, b, a) / 2 for a, b in ((before, after), (after, before))]
-    return values[:, None] + np.column_stack([-reach[0], reach[1]])[np.argsort(order)]
+    return values[:, None] + np.column_stack([-reach[0], reach[1]])[places]
 
 
 def _corners(centres: Array, shortest: Any) -> Array:

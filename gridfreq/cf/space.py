@@ -1,7 +1,13 @@
 """Find where the cells are."""
 
+from collections.abc import Collection, Hashable
+
+import numpy as np
+import pandas as pd
 import xarray as xr
 
+from gridfreq._types import Array
+from gridfreq.cf.projection import PLANE_AXES, grid_mapping, is_geographic, plane_axes, unprojected
 from gridfreq.errors import InputError
 
 #: The coordinate that holds each cell's polygon, as well-known text in longitude and latitude.
@@ -20,6 +26,8 @@ _AXES = {
 }
 #: The names, in lower case, that mean a position whatever their attributes.
 POSITION_NAMES = tuple(name for _, names in _AXES.values() for name in names if len(name) > 1)
+#: Positions that agree to one part in so many of a degree, about 10 m, are the same.
+_PER_DEGREE = 10_000
 
 
 def axis_named(name: str) -> str | None:
@@ -28,24 +36,63 @@ def axis_named(name: str) -> str | None:
     return next((names[0] for _, names in _AXES.values() if known and name.lower() in names), None)
 
 
+def is_position(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether a variable holds longitudes or latitudes, by its name or its standard name."""
+    return str(name).lower() in POSITION_NAMES or variable.attrs.get("standard_name") in _AXES
+
+
 def find_lon_lat(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-    """True longitude and latitude, found by CF attributes, then by name."""
-    return _find(data, "longitude"), _find(data, "latitude")
+    """True longitude and latitude: by CF attributes, by name, or from the grid mapping."""
+    mapping = grid_mapping(data)
+    on_plane = mapping is not None and not is_geographic(data[mapping].attrs)
+    axes = plane_axes(data) if on_plane else None
+    lon, lat = (_find(data, axis, axes or ()) for axis in _AXES)
+    if lon is not None and lat is not None:
+        return lon, lat
+    if (positions := unprojected(data)) is not None:
+        return positions
+    axis = "longitude" if lon is None else "latitude"
+    cure = f"add it as a coordinate named {_AXES[axis][1][0]!r}"
+    if any(_is_on_plane(coord) for coord in data.coords.variables.values()):
+        cure += (
+            ", or keep the grid's one mapping with the data, by starting from the whole Dataset or "
+            "from xarray's decode_coords='all'"
+        )
+    raise InputError(f"No {axis} was found: {cure}.")
 
 
-def _find(data: xr.DataArray | xr.Dataset, axis: str) -> xr.DataArray:
+def repeated_cells(lon: Array, lat: Array) -> Array:
+    """Which cells of a grid lie where an earlier one does, as 360 degrees east repeats 0."""
+    east = np.round(np.asarray(lon, float) * _PER_DEGREE) % (360 * _PER_DEGREE)
+    places = east + 1j * np.round(np.asarray(lat, float) * _PER_DEGREE)
+    return pd.Index(places.ravel()).duplicated().reshape(places.shape) & np.isfinite(places)
+
+
+def _find(
+    data: xr.DataArray | xr.Dataset, axis: str, projected: Collection[Hashable]
+) -> xr.DataArray | None:
+    """The variable of true positions. Those in `projected` are the axes of a grid mapping."""
     units, names = _AXES[axis]
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    for name, variable in variables.items():
-        attrs = variable.attrs
-        marked = attrs.get("standard_name") == axis or str(attrs.get("units")).lower() in units
-        if marked and not str(name).endswith(("bnds", "bounds")):
-            return data[name]
-    by_name = {str(name).lower(): name for name in variables}
-    for known in names:
-        if known in by_name and (len(known) > 1 or _could_be_degrees(data[by_name[known]], axis)):
-            return data[by_name[known]]
-    raise InputError(f"No {axis} was found: add it as a coordinate named {names[0]!r}.")
+    bounds = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in variables.values()}
+    usable = {
+        name: variable
+        for name, variable in variables.items()
+        if name not in bounds and not str(name).endswith(("bnds", "bounds"))
+        if not _is_on_plane(variable) and (name not in projected or is_position(name, variable))
+    }
+    by_name = {str(name).lower(): name for name in usable}
+    named = [by_name[known] for known in names if known in by_name]
+    in_degrees = [n for n, v in usable.items() if str(v.attrs.get("units")).lower() in units]
+    found = [name for name, v in usable.items() if v.attrs.get("standard_name") == axis]
+    # Rotated axes are often given in degrees east, beside true positions with two dimensions.
+    found += sorted(in_degrees, key=lambda name: (name not in named, -usable[name].ndim))
+    found += [n for n in named if len(str(n)) > 1 or _could_be_degrees(data[n], axis)]
+    return data[found[0]] if found else None
+
+
+def _is_on_plane(variable: xr.Variable) -> bool:
+    return any(variable.attrs.get("standard_name") in names for names, _ in PLANE_AXES.values())
 
 
 def _could_be_degrees(coord: xr.DataArray, axis: str) -> bool:

@@ -8,14 +8,14 @@ arithmetic, so a valid range without an encoding may no longer describe the valu
 import sys
 import warnings
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
-from decimal import Decimal
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridfreq._types import Array
+from gridfreq.cf.packing import Packing
 from gridfreq.errors import warn
 
 #: The key in an encoding that marks values to which their declarations have been applied.
@@ -34,7 +34,6 @@ _DEFAULT_FILLS = {
     "f4": 9.969209968386869e36,
     "f8": 9.969209968386869e36,
 }
-_SINGLE = float(np.finfo(np.float32).eps)
 
 
 def as_declared(data: xr.DataArray) -> xr.DataArray:
@@ -82,59 +81,6 @@ def warn_in_task(message: str) -> None:
 
 
 @dataclass(frozen=True)
-class Packing:
-    """Values that are stored as ``(value - offset) / scale``."""
-
-    scale: float = 1.0
-    offset: float = 0.0
-    #: Whether the stored numbers are whole, so that each stands for values half a step around it.
-    rounded: bool = False
-
-    def unpack(self, stored: float) -> float:
-        return stored * self.scale + self.offset
-
-    def is_zero(self, stored: float) -> bool:
-        """Whether packing a 0 may give this number. Halfway between two, it may give either."""
-        error = _SINGLE * abs(self.offset)
-        reach = min(abs(self.scale) / 2 + 2 * error, 0.6 * abs(self.scale))
-        return self.rounded and abs(self.unpack(stored)) <= reach * (1 + 1e-9)
-
-    @property
-    def decimals(self) -> tuple[float, float, int] | None:
-        """The scale and offset as someone typed them, such as 0.01, and their decimal places."""
-        scale, offset = _as_typed(self.scale), _as_typed(self.offset)
-        if len(scale.as_tuple().digits) > 5 or len(offset.as_tuple().digits) > 7:
-            return None
-        places = max(0, *(-int(number.as_tuple().exponent) for number in (scale, offset)))
-        return (float(scale), float(offset), places) if places < 16 else None
-
-    def exact(self, values: Array) -> tuple[Array, bool]:
-        """`values` without rounding errors, and whether some near 0 were packed in another way."""
-        result = values
-        if (decimals := self.decimals) is not None:
-            stored = np.rint((values.astype(float) - self.offset) / self.scale)
-            scale, offset, places = decimals
-            typed = np.round(stored * scale + offset, places).astype(values.dtype)
-            result = np.where(self._unpacked_from(values, stored), typed, values)
-        near = (np.abs(values) <= 0.6 * abs(self.scale)) & (result != 0)
-        if not self.rounded or not near.any():
-            return result, False
-        small = values[near]
-        stored = np.rint((small.astype(float) - self.offset) / self.scale)
-        ours = self._unpacked_from(small, stored)
-        zeros = [number for number in np.unique(stored) if self.is_zero(number)]
-        result = np.array(result)
-        result[near] = np.where(ours & np.isin(stored, zeros), 0, result[near])
-        return result, self.offset != 0 and not ours.all()
-
-    def _unpacked_from(self, values: Array, stored: Array) -> Array:
-        """Joined files keep the encoding of the first: values from the others are left alone."""
-        error = 4 * np.finfo(values.dtype).eps * (np.abs(values) + abs(self.offset))
-        with np.errstate(invalid="ignore"):  # infinite values
-            return np.abs(values - (stored * self.scale + self.offset)) <= error
-
-
-@dataclass(frozen=True)
 class Declared:
     """What a variable declares, in unpacked units. Calling it mends an array of floats."""
 
@@ -144,7 +90,7 @@ class Declared:
     missing: tuple[tuple[float, float], ...] = ()
     valid: tuple[float, float] | None = None
     #: A valid range that may not apply, and what to say of values outside it.
-    doubtful: tuple[float, float, str] | None = field(default=None)
+    doubtful: tuple[float, float, str] | None = None
     zeros_are_masked: bool = False
 
     @classmethod
@@ -171,14 +117,13 @@ class Declared:
 
     @property
     def masks(self) -> bool:
+        """Whether some values may turn out to be missing."""
         return bool(self.missing or self.valid)
 
     @property
     def has_effect(self) -> bool:
+        """Whether the values need to be looked at."""
         return bool(self.masks or self.packing or self.doubtful or self.zeros_are_masked)
-
-    def without_masks(self) -> "Declared":
-        return replace(self, missing=(), valid=None, doubtful=None)
 
     def __call__(self, values: Array) -> Array:
         if not values.size:
@@ -289,21 +234,6 @@ def _as_stored(number: Any, encoding: Mapping[Any, Any]) -> float:
     return float(number) + 2 ** (8 * stored.itemsize) if wraps else float(number)
 
 
-def _as_typed(number: float) -> Decimal:
-    """The shortest decimal that gives a number, which may have been through single precision."""
-    single = np.float32(number) if abs(number) < 1e38 else np.float32(0)
-    return Decimal(str(single) if float(single) == number else repr(number)).normalize()
-
-
-def _around(stored: float, packing: Packing) -> tuple[float, float]:
-    """The values that a stored number may have become, in single or double precision."""
-    value = packing.unpack(stored)
-    error = abs(packing.scale) / 2 if packing.rounded else 2 * _SINGLE * abs(stored * packing.scale)
-    if not packing.rounded:
-        error += 2 * _SINGLE * abs(packing.offset)
-    return value - error, value + error
-
-
 def _missing(encoding: Mapping[Any, Any], packing: Packing) -> list[tuple[float, float]]:
     """The missing values that xarray's test for equality lets through."""
     stored = _stored_type(encoding)
@@ -315,12 +245,12 @@ def _missing(encoding: Mapping[Any, Any], packing: Packing) -> list[tuple[float,
             continue
         for mark in marks[np.isfinite(marks)]:
             if not packing.rounded or mark % 1 == 0:
-                intervals.append(_around(_as_stored(mark, encoding), packing))
+                intervals.append(packing.around(_as_stored(mark, encoding)))
             if packing.rounded and marks.dtype.kind == "f" and not _can_store(mark, stored):
-                intervals.append(_around((mark - packing.offset) / packing.scale, packing))
+                intervals.append(packing.around((mark - packing.offset) / packing.scale))
     # Packing that spans the range of the data often puts their zeros on the lowest number.
     if (fill := default_fill(encoding)) is not None and not packing.is_zero(fill):
-        intervals.append(_around(fill, packing))
+        intervals.append(packing.around(fill))
     return intervals
 
 
@@ -351,11 +281,11 @@ def _valid_range(
     if low >= high:
         message = f"The valid range of {name!r}, {low:g} to {high:g}, is empty, and is ignored."
         return None, (np.inf, -np.inf, message)
-    packed = _widened(low, high, packing)
+    packed = packing.between(low, high)
     # CF wants the range in the stored type. Floats on integers are in unpacked units by custom.
     if not packing.rounded or all(limit.dtype.kind in "iu" for limit in given):
         return packed, None
-    unpacked = _widened(low, high, Packing())
+    unpacked = Packing().between(low, high)
     margin = abs(packing.scale) / 2 if (packing.scale, packing.offset) != (1, 0) else 0
     stored = _stored_type(variable.encoding)
     most = max(packing.unpack(end) for end in (np.iinfo(stored).min, np.iinfo(stored).max))
@@ -370,16 +300,6 @@ def _valid_range(
     return (unpacked[0] - margin, unpacked[1] + margin), doubtful
 
 
-def _widened(low: float, high: float, packing: Packing) -> tuple[float, float]:
-    """The limits themselves are valid, however they are rounded."""
-    ends = [
-        value
-        for end in (low, high)
-        for value in (_around(end, packing) if np.isfinite(end) else [packing.unpack(end)])
-    ]
-    return min(ends), max(ends)
-
-
 def _stale_range(attrs: Mapping[Any, Any], name: Hashable) -> tuple[float, float, str] | None:
     low, high = _limits(attrs)
     if low is None and high is None:
@@ -390,7 +310,7 @@ def _stale_range(attrs: Mapping[Any, Any], name: Hashable) -> tuple[float, float
         "they do not come straight from a file, and may be sums or in other units. Mask them "
         "with where(), or delete the attribute."
     )
-    return (*_widened(low, high, Packing()), message)
+    return (*Packing().between(low, high), message)
 
 
 def _outside(values: Array, low: float, high: float) -> Array:

@@ -9,9 +9,9 @@ import xarray as xr
 
 from gridfreq._types import Array
 from gridfreq.cf.bounds import with_edges
+from gridfreq.cf.intake import checked, placed, prepared
 from gridfreq.cf.stamps import with_utc_offset
 from gridfreq.cf.time import find_time
-from gridfreq.cf.values import as_declared
 from gridfreq.errors import InputError
 
 Data: TypeAlias = xr.Dataset | xr.DataArray
@@ -22,7 +22,8 @@ def select(data: Data, var: Hashable | None = None) -> xr.DataArray:
     if isinstance(data, xr.Dataset):
         if _is_column(data, var):
             return select(data.sel(site=var)).rename(var)
-        data = with_edges(data)[variable_name(data, var)]
+        data = with_edges(prepared(data))
+        data = placed(data, variable_name(data, var))
     elif var is not None and var != data.name:
         raise InputError(
             f"This DataArray is {data.name!r}, not {var!r}: leave the variable out, "
@@ -30,7 +31,7 @@ def select(data: Data, var: Hashable | None = None) -> xr.DataArray:
         )
     if data.dtype.kind not in "iufb":
         raise InputError(f"{data.name!r} holds {data.dtype}, not numbers: convert it to float.")
-    data = as_declared(data)
+    data = checked(data)
     return with_utc_offset(data if data.dtype.kind == "f" else data.astype(float))
 
 
@@ -38,6 +39,11 @@ def variable_name(data: xr.Dataset, var: Hashable | None) -> Hashable:
     """`var` if there is such a variable; the only series' name if it is None."""
     names = series_names(data)
     listed = ", ".join(map(str, names)) or "none"
+    if not data.data_vars:
+        raise InputError(
+            "This Dataset has no variables. If its file keeps them in a group, open that with "
+            "gridfreq.open_dataset, or pass group=."
+        )
     if var is None and len(names) != 1:
         raise InputError(f"Name the variable to use: one of {listed}.")
     if var is not None and (not isinstance(var, Hashable) or var not in data.data_vars):

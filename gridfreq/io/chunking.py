@@ -10,6 +10,7 @@ import xarray as xr
 
 from gridfreq._blockwise import CHUNK_BYTES
 from gridfreq.cf.time import find_time
+from gridfreq.errors import InputError
 from gridfreq.io.scratch import temporary_path
 from gridfreq.io.sources import Location
 from gridfreq.io.staging import rechunk_on_disk
@@ -18,6 +19,8 @@ from gridfreq.io.staging import rechunk_on_disk
 CHUNK_VALUES = CHUNK_BYTES // 8
 #: The whole series of a stored tile of cells are joined in memory up to this many values.
 JOIN_VALUES = 6 * CHUNK_VALUES
+#: The most chunks of one variable. Their tasks alone take gigabytes.
+MAX_CHUNKS = 250_000
 
 
 def reading_chunks(
@@ -72,6 +75,12 @@ def series_wise(data: Any, *, dim: Hashable | None = None, scratch: Location | N
         return data
     largest = max(lazy.values(), key=lambda variable: variable.size)
     tiles = {dim: sizes for dim, sizes in largest.chunksizes.items() if dim != time}
+    if largest.size > MAX_CHUNKS * CHUNK_VALUES:
+        raise InputError(
+            f"These data have {largest.size:,} values in one variable, and the limit for one "
+            f"analysis is {MAX_CHUNKS * CHUNK_VALUES:,}: open them with chunks={{}}, select a "
+            "part, and pass that to series_wise."
+        )
     cuts = _cuts(tiles, data.sizes[time])
     result = data.copy()
     for name, variable in lazy.items():

@@ -1,6 +1,5 @@
 """Join the files of one data set: along time, as sites or members, or as variables."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -8,8 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gridfreq.cf.bounds import with_like_edges
 from gridfreq.cf.units import units_of
-from gridfreq.errors import InputError
+from gridfreq.errors import InputError, warn
+from gridfreq.io.stations import labelled_by_station, with_all_positions
 
 _AS_THE_FIRST: dict[str, Any] = {"compat": "override", "combine_attrs": "override"}
 
@@ -21,7 +22,8 @@ def combine(parts: Mapping[str, xr.Dataset], time: Hashable | None) -> xr.Datase
     if time is None:
         raise InputError("These files have no time axis to join them along: open one at a time.")
     groups: dict[frozenset[Hashable], dict[str, xr.Dataset]] = {}
-    for name, part in _alike(parts, time).items():
+    parts = labelled_by_station(_alike(with_like_edges(parts), time), time)
+    for name, part in parts.items():
         series = frozenset(n for n, variable in part.data_vars.items() if time in variable.dims)
         groups.setdefault(series, {})[name] = part
     everywhere = frozenset.intersection(*groups)
@@ -29,7 +31,8 @@ def combine(parts: Mapping[str, xr.Dataset], time: Hashable | None) -> xr.Datase
         shared = ", ".join(map(str, everywhere)) or "one of them"
         raise InputError(f"The files hold different variables: pass var= to read only {shared}.")
     joined = [_join(group, time) for group in groups.values()]
-    return xr.merge(joined, join="outer", **_AS_THE_FIRST)
+    merged = xr.merge(joined, join="outer", **_AS_THE_FIRST)
+    return with_all_positions(merged, parts.values(), time)
 
 
 def _alike(parts: Mapping[str, xr.Dataset], time: Hashable) -> dict[str, xr.Dataset]:
@@ -127,7 +130,7 @@ def _in_one_place(parts: Mapping[str, xr.Dataset], time: Hashable) -> xr.Dataset
     dim = "site" if single else "member"
     if dim in first.dims:
         return _along_time(parts, time)
-    warnings.warn(f"The files share their times, so each is read as one {dim}.", stacklevel=6)
+    warn(f"The files share their times, so each is read as one {dim}.")
     return _stacked(list(parts.values()), pd.Index(list(parts), name=dim), time)
 
 

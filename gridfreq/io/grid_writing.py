@@ -1,15 +1,14 @@
 """Write a result as a netCDF file or a zarr store."""
 
 import errno
-import json
 import shutil
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gridfreq.errors import InputError
+from gridfreq.io.conforming import conforming
 from gridfreq.io.staging import compute_to_disk
 
 #: A lazy result up to this size is computed in memory, and a larger one a chunk at a time.
@@ -21,13 +20,17 @@ COMPRESS_BYTES = 2**27
 def write_netcdf(data: Any, draft: Path) -> None:
     import dask
 
-    data = _computed(data, draft.parent)
+    data = _computed(conforming(data), draft.parent)
     large = [n for n, v in data.data_vars.items() if v.size > 10**4 and v.dtype.kind in "iufb"]
     packed = {"zlib": True, "complevel": 1} if data.nbytes <= COMPRESS_BYTES else {}
+    for name in large:
+        data.variables[name].encoding |= packed
     try:
         # Only this thread writes: HDF5 does not survive a writer that is killed.
         with dask.config.set(scheduler="synchronous"):
-            data.to_netcdf(draft, engine="netcdf4", encoding=dict.fromkeys(large, packed))
+            data.to_netcdf(draft, engine="netcdf4")
+    except NotImplementedError:  # a RuntimeError too, which says nothing of the disk
+        raise
     except RuntimeError as error:
         if "illegal characters" in str(error):
             raise InputError(f"{error}: rename it, or save to zarr.") from error
@@ -37,7 +40,7 @@ def write_netcdf(data: Any, draft: Path) -> None:
 def write_zarr(data: Any, draft: Path) -> None:
     import dask
 
-    data = _computed(data, draft.parent)
+    data = _computed(conforming(data), draft.parent)
     for variable in data.variables.values():
         if variable.chunks is not None:  # zarr wants chunks of one size
             variable.data = variable.data.rechunk(variable.data.chunksize, method="tasks")
@@ -46,19 +49,12 @@ def write_zarr(data: Any, draft: Path) -> None:
 
 
 def _computed(data: xr.Dataset, scratch: Path) -> xr.Dataset:
-    """`data`, fit to be written, with its values in memory or in plain files in `scratch`."""
+    """`data`, with its values in memory or in plain files in `scratch`."""
     lazy = [
         name
         for name, v in data.variables.items()
         if v.chunks is not None and v.size and v.ndim and v.dtype.kind in "iufb"
     ]
-    data = data.drop_encoding().assign_attrs(Conventions="CF-1.10")
-    described: list[Any] = [data, *data.variables.values()]
-    for part in described:
-        attrs = part.attrs.items()
-        part.attrs = {key: _storable(value) for key, value in attrs if value is not None}
-        if part.attrs.get("bounds") not in data.variables:
-            part.attrs.pop("bounds", None)
     size = sum(data.variables[name].nbytes for name in lazy)
     if size <= IN_MEMORY_BYTES:
         return data.compute()
@@ -74,10 +70,3 @@ def _computed(data: xr.Dataset, scratch: Path) -> xr.Dataset:
         if name not in lazy:
             variable.load()
     return data
-
-
-def _storable(value: Any) -> Any:
-    """netCDF attributes hold neither booleans nor the dictionaries of a zarr store."""
-    if isinstance(value, bool | np.bool_):
-        return int(value)
-    return json.dumps(value, default=str) if isinstance(value, dict) else value

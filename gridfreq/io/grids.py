@@ -1,9 +1,8 @@
 """Open one netCDF file or zarr store, and bring its metadata in line with CF."""
 
-import os
 import warnings
 from collections.abc import Hashable
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from gridfreq.cf.space import POSITION_NAMES
 from gridfreq.cf.time import DAY, TIME_NAMES, find_time
 from gridfreq.errors import InputError
 from gridfreq.io import stamps
+from gridfreq.io.opening import open_variables
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.sources import Source
 from gridfreq.io.tables import years
@@ -27,7 +27,7 @@ _SPELLINGS = {
 
 def open_grid(source: Source, options: ReadOptions) -> xr.Dataset:
     """The file's variables, not yet read or chunked. A saved fit is left as it is."""
-    opened = _open(source, options)
+    opened = open_variables(source, options)
     data = opened.copy()
     if not is_fit(data):
         data = _with_labels(_with_time_index(_with_text(data), options), options)
@@ -54,58 +54,6 @@ def time_of(data: xr.Dataset, options: ReadOptions) -> Hashable | None:
         return None if is_fit(data) else find_time(data)
     except InputError:
         return None
-
-
-def _open(source: Source, options: ReadOptions) -> xr.Dataset:
-    raw: dict[str, Any] = {"cache": False, "decode_times": False, "decode_timedelta": False}
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*(multiple fill values|consolidated metadata)")
-            if source.format == "netcdf":
-                data = xr.open_dataset(_netcdf_store(source.path), **raw)
-            elif "://" in source.path:  # a server may not list folders, so try the index first
-                access = dict(options.storage_options) or None
-                data = xr.open_dataset(source.path, engine="zarr", storage_options=access, **raw)
-            else:
-                data = xr.open_dataset(source.path, engine="zarr", consolidated=False, **raw)
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(
-            f"{source.name!r} cannot be read ({error}): check that it is a whole netCDF file "
-            "or zarr store."
-        ) from error
-    if source.format == "netcdf" and _is_cut_short(source.path, data):
-        data.close()
-        raise InputError(f"{source.name!r} is cut short: download or copy it again.")
-    return data
-
-
-def _netcdf_store(path: str) -> Any:
-    from xarray.backends import CachingFileManager, NetCDF4DataStore
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
-
-    file = CachingFileManager(_without_cache, path, mode="r", lock=NETCDF4_PYTHON_LOCK)
-    return NetCDF4DataStore(file, mode="r")
-
-
-def _without_cache(path: str, mode: Literal["r"]) -> Any:
-    """Each chunk is read once, yet HDF5 would keep 64 MB of them for every open file."""
-    import netCDF4
-
-    file = netCDF4.Dataset(path, mode)
-    if file.data_model.startswith("NETCDF4"):
-        for variable in file.variables.values():
-            if variable.ndim > 1:
-                variable.set_var_chunk_cache(size=2**20)
-    return file
-
-
-def _is_cut_short(path: str, data: xr.Dataset) -> bool:
-    """netCDF 3 reads as zeros what lies past the end of a file."""
-    with open(path, "rb") as file:
-        if file.read(3) != b"CDF":
-            return False
-    sizes = (v.size * np.dtype(v.encoding["dtype"]).itemsize for v in data.variables.values())
-    return os.path.getsize(path) < sum(sizes)
 
 
 def _with_text(data: xr.Dataset) -> xr.Dataset:

@@ -15,6 +15,7 @@ class ReadOptions:
 
     reader: str | None = None
     sheet: str | None = None
+    group: str | None = None
     var: str | None = None
     dim: str | None = None
     missing: Any = None

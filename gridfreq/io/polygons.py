@@ -35,6 +35,8 @@ def read_polygons(
     """
     import shapely
 
+    from gridfreq.cf.date_line import split_at_date_line
+
     path = Path(path)
     features = _features(path)
     for number, feature in enumerate(features):
@@ -52,7 +54,7 @@ def read_polygons(
             f"{path.name} is not in longitude and latitude: put its .prj file beside it, "
             "or reproject it."
         )
-    text = shapely.to_wkt(shapes, rounding_precision=7).astype(object)
+    text = shapely.to_wkt(split_at_date_line(shapes), rounding_precision=7).astype(object)
     attrs = {"long_name": "outline in longitude and latitude, as well-known text"}
     return xr.DataArray(text, {dim: _labels(features, label)}, [dim], GEOMETRY, attrs)
 

@@ -31,6 +31,7 @@ def open_dataset(
     *,
     reader: str | None = None,
     sheet: str | None = None,
+    group: str | None = None,
     var: str | None = None,
     dim: str | None = None,
     missing: float | str | Sequence[float | str] | Literal[False] | None = None,
@@ -63,6 +64,8 @@ def open_dataset(
         "table" reads an agency's file as an ordinary table, and converts nothing.
     sheet : str, optional
         The sheet of a workbook. By default it is the first that holds a series.
+    group : str, optional
+        The group of a netCDF-4 file or a zarr store, if several hold series.
     var : str, optional
         Read only this variable, or this column.
     dim : str, optional
@@ -103,6 +106,7 @@ def open_dataset(
     options = ReadOptions(
         reader=reader,
         sheet=sheet,
+        group=group,
         var=var,
         dim=dim,
         missing=missing,

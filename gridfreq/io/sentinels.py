@@ -5,8 +5,6 @@ values of a variable. The others are masked lazily wherever they occur, and neve
 """
 
 import math
-import sys
-import warnings
 from collections.abc import Collection, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +13,8 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._types import Array
+from gridfreq.cf.values import APPLIED, default_fill, warn_in_task
+from gridfreq.errors import warn
 from gridfreq.io.chunking import stored_chunks
 from gridfreq.io.options import ReadOptions
 
@@ -77,14 +77,13 @@ def masked(data: xr.DataArray, values: Array, options: ReadOptions) -> xr.DataAr
         others = others[~_equal(others, mark)]
     guessed, seen = _guess(others, data.encoding)
     if seen:
-        warnings.warn(_message(data.name, seen), stacklevel=4)
+        warn(_message(data.name, seen))
     for mark in seen:
         others = others[~_equal(others, mark)]
     if (odd := _lone_negative(others)) is not None:
-        warnings.warn(
+        warn(
             f"{data.name!r} holds {odd:.7g} again and again, apart from all its other values. It "
-            "is kept as a value: if it stands for no data, pass it as missing=.",
-            stacklevel=4,
+            "is kept as a value: if it stands for no data, pass it as missing=."
         )
     if values.size == data.size and not given and not seen:
         return data
@@ -92,7 +91,8 @@ def masked(data: xr.DataArray, values: Array, options: ReadOptions) -> xr.DataAr
     mask = _Mask(str(data.name), (*given, *guessed), (*given, *seen))
     result = data.copy(data=data.data.astype(dtype).map_blocks(mask, dtype=dtype, token="mask"))
     if data.encoding.get("dtype", dtype).kind != "f" and "_FillValue" not in data.encoding:
-        result.encoding = {"source": data.encoding.get("source")}  # its integers cannot hold NaN
+        # Its integers cannot hold NaN.
+        result.encoding = {key: data.encoding.get(key) for key in ("source", APPLIED)}
     return result
 
 
@@ -124,7 +124,13 @@ def _guess(values: Array, encoding: dict[Hashable, float]) -> tuple[list[float],
     reach |= {mark: mark / 2 for mark in _POSSIBLE}
     if "scale_factor" in encoding and "_FillValue" not in encoding:
         scale, offset = float(encoding["scale_factor"]), float(encoding.get("add_offset", 0))
-        reach |= {raw * scale + offset: abs(raw * scale) / 4 for raw in _PACKED}
+        stored = [raw for raw in _PACKED if abs(raw * scale + offset) > abs(scale)]  # 0 is a value
+        reach |= {raw * scale + offset: abs(raw * scale) / 4 for raw in stored}
+    certain = list(_CERTAIN)
+    # The fill of packed or floating values has been masked as they were read.
+    if (fill := default_fill(encoding)) is not None and values.dtype.kind in "iu":
+        certain.append(fill)
+        reach[fill] = abs(fill) / 4
     ordered = np.sort(values).astype(float)
 
     def count(mark: float, within: float) -> int:
@@ -134,7 +140,7 @@ def _guess(values: Array, encoding: dict[Hashable, float]) -> tuple[list[float],
     marks = []
     for mark, within in reach.items():
         around = count(mark, within) - sum(n for m, n in hits.items() if abs(m - mark) < within)
-        if mark in _CERTAIN or (
+        if mark in certain or (
             hits[mark] >= around if mark in _LIKELY else hits[mark] > 9 * around
         ):
             marks.append(mark)
@@ -158,8 +164,7 @@ class _Mask:
             if low - slack <= mark <= high + slack and (hits := _equal(block, mark)).any():
                 block = np.where(hits, np.nan, block)
                 if mark not in self.named:
-                    # From a worker, distributed passes the warning on to the user's process.
-                    sys.modules.get("distributed", warnings).warn(_message(self.variable, [mark]))
+                    warn_in_task(_message(self.variable, [mark]))
         return block
 
 

@@ -48,8 +48,7 @@ def save(
         raise InputError(f"A table cannot be saved as {path.name!r}: end the name in .csv.")
     if isinstance(data, xr.Dataset) and comes_from(data, path):
         raise InputError(f"{str(path)!r} is the input of this result: choose another name.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{str(path)!r} exists: choose another name, or pass overwrite=True.")
+    _require_free(path, overwrite)
     require_replaceable(path)
     target = path.resolve()
     with scratch_folder(target.parent) as scratch:
@@ -57,8 +56,14 @@ def save(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", _HARMLESS)
             writer.write(data, draft)
+        _require_free(path, overwrite)  # another program may have been quicker
         publish({target: draft}, scratch)
     return path
+
+
+def _require_free(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(f"{str(path)!r} exists: choose another name, or pass overwrite=True.")
 
 
 def require_replaceable(path: Path) -> None:

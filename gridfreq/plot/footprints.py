@@ -4,16 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any
 
-import cartopy.crs as ccrs
 import numpy as np
 import shapely
 import xarray as xr
 from matplotlib.collections import PathCollection, PolyCollection
 
 from gridfreq._types import Array
+from gridfreq.cf.date_line import split_at_date_line
 from gridfreq.cf.space import GEOMETRY, find_lon_lat
 from gridfreq.cf.variables import Data
-from gridfreq.plot.basemap import LON_LAT, View, polygon_path
+from gridfreq.plot.basemap import View, polygon_path
 
 
 class Footprint(ABC):
@@ -31,7 +31,7 @@ class Footprint(ABC):
         """Polygons if the data carry them, else a grid or points."""
         if GEOMETRY in data.coords and data[GEOMETRY].ndim == 1:
             return Polygons(data[GEOMETRY])
-        lon, lat = _unrotated(data) or xr.broadcast(*find_lon_lat(data))
+        lon, lat = xr.broadcast(*find_lon_lat(data))
         if lon.ndim == 2 and min(lon.shape) > 1:
             return Grid(lon.dims, lon.values, lat.values)
         return Points(lon.dims, lon.values, lat.values)
@@ -125,7 +125,8 @@ class Polygons(Footprint):
 
     def __init__(self, geometry: xr.DataArray) -> None:
         values = geometry.values.astype(object)
-        self._polygons = shapely.from_wkt(values) if isinstance(values[0], str) else values
+        drawn = shapely.from_wkt(values) if isinstance(values[0], str) else values
+        self._polygons = split_at_date_line(drawn)
         centres = shapely.get_coordinates(shapely.point_on_surface(self._polygons))
         super().__init__(geometry.dims, *centres.T)
 
@@ -169,19 +170,3 @@ def _boxes(centres: Array) -> Array:
     nodes = (padded[:-1, :-1] + padded[1:, :-1] + padded[:-1, 1:] + padded[1:, 1:]) / 4
     corners = nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]
     return np.stack(corners, axis=-1).reshape(-1, 4)
-
-
-def _unrotated(data: Data) -> tuple[xr.DataArray, xr.DataArray] | None:
-    """True positions of a rotated-pole grid that carries its grid mapping as a coordinate."""
-    by_role = {coord.attrs.get("standard_name"): coord for coord in data.coords.values()}
-    poles = [c.attrs for c in data.coords.values() if "grid_north_pole_latitude" in c.attrs]
-    if not poles or not {"grid_longitude", "grid_latitude"} <= by_role.keys():
-        return None
-    rotated = ccrs.RotatedPole(
-        poles[0]["grid_north_pole_longitude"],
-        poles[0]["grid_north_pole_latitude"],
-        poles[0].get("north_pole_grid_longitude", 0),
-    )
-    x, y = xr.broadcast(by_role["grid_longitude"], by_role["grid_latitude"])
-    true = LON_LAT.transform_points(rotated, x.values.astype(float), y.values.astype(float))
-    return x.copy(data=true[..., 0]), y.copy(data=true[..., 1])

@@ -13,7 +13,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from gridfreq._types import Array
-from gridfreq.cf.space import POSITION_NAMES
+from gridfreq.cf.space import is_position
+from gridfreq.cf.values import as_declared
 from gridfreq.cf.variables import Data, conform
 from gridfreq.errors import InputError
 from gridfreq.plot import style
@@ -68,9 +69,10 @@ def map(
     """
     if isinstance(data, xr.Dataset):
         status = data.get("status") if status is None and var != "status" else status
-        mappings = [n for n, v in data.items() if "grid_mapping_name" in v.attrs]
-        positions = [n for n in data if str(n).lower() in POSITION_NAMES and n != var]
-        data = _choose(data.set_coords(mappings + positions), var)
+        positions = [n for n, v in data.items() if is_position(n, v.variable) and n != var]
+        data = _choose(data.set_coords(positions), var)
+    if not is_categorical(data):
+        data = as_declared(data)
     cells = Footprint.of(data)
     layers = {"status": status, "hatch": hatch, "mark": mark}
     extras = {name: conform(v, data, name) for name, v in layers.items() if v is not None}

@@ -1,0 +1,38 @@
+"""Refuse what cannot fit in memory, before it is tried."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from gridfreq.errors import InputError
+
+#: Where Linux states the limit of a container.
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+#: Any machine has room for this, so the system is not asked.
+_SMALL_BYTES = 2**27
+
+
+def memory_limit() -> float:
+    """The bytes that this process may use: the machine's, its container's or its ``ulimit``."""
+    if sys.platform == "win32":
+        import psutil  # comes with dask
+
+        return psutil.virtual_memory().total
+    import resource
+
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_room(size: float, what: str, cure: str) -> None:
+    """Refuse `what`, which takes `size` bytes at once, if that is more than there is."""
+    if size > _SMALL_BYTES and size > (limit := memory_limit()):
+        raise InputError(
+            f"{what} would take about {size / 1e9:,.1f} GB of memory, and the limit here is "
+            f"{limit / 1e9:,.1f} GB: {cure}."
+        )
