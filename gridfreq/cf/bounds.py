@@ -12,12 +12,21 @@ import pandas as pd
 import xarray as xr
 
 from gridfreq._types import Array
-from gridfreq.cf.calendars import DAY, Stamps, are_dates, month_start, months_long
+from gridfreq.cf.calendars import (
+    DAY,
+    Stamps,
+    are_dates,
+    month_start,
+    months_long,
+    read_dates,
+    start_of_1970,
+)
 from gridfreq.cf.stamps import local_dates, utc_offset
 from gridfreq.errors import warn
 
 #: The coordinates that hold the edges, and their long names.
 EDGES = {"step_start": "start of the time step", "step_end": "end of the time step"}
+_DAYS = "days since 1970-01-01"
 #: No month is as short as this.
 _UNDER_A_MONTH = 27 * DAY
 
@@ -50,19 +59,50 @@ class Edges(NamedTuple):
 
 
 def with_edges(data: xr.Dataset) -> xr.Dataset:
-    """Add the edges of the time steps as coordinates, if the data have time bounds."""
-    if set(EDGES) & set(data.variables):
-        return data
+    """Add the edges of the time steps as coordinates, if their bounds add to the stamps."""
+    if held := [name for name in EDGES if name in data.variables]:
+        saved = [
+            n for n in held if n in data.coords and data[n].ndim == 1 and data[n].dtype == object
+        ]
+        return data.assign_coords(
+            {n: _edge(n, data[n].dims, _loaded(data[n].variable).values) for n in saved}
+        )
     for dim in data.dims:
         bounds = data.variables.get(_bounds_name(data, dim))
         if bounds is not None and dim in bounds.dims and are_dates(data[dim].variable):
             pairs = _pairs(bounds, dim)
-            if pairs is not None:
-                edges = zip(EDGES.items(), pairs.T, strict=True)
-                return data.assign_coords(
-                    {name: (dim, edge, {"long_name": text}) for (name, text), edge in edges}
-                )
+            if pairs is not None and not _are_plain(pairs, data[dim].variable):
+                sides = zip(EDGES, pairs.T, strict=True)
+                return data.assign_coords({name: _edge(name, (dim,), side) for name, side in sides})
     return data
+
+
+def _are_plain(pairs: Array, time: xr.Variable) -> bool:
+    """Whether the bounds are those of days or hours, each around its stamp.
+
+    Those of months are never plain: one month may yet be picked from each year.
+    """
+    if pairs.dtype.kind != time.dtype.kind or pd.isnull(pairs).any() or not len(pairs):
+        return False
+    start, end, stamps = (read_dates(dates).seconds for dates in (*pairs.T, time.values))
+    length = end[0] - start[0]
+    tiled = length == abs(np.diff(stamps)).min() if len(stamps) > 1 else True
+    around = (start <= stamps) & (stamps < end) & (end - start == length)
+    return bool(length <= DAY and tiled and around.all())
+
+
+def _edge(name: str, dims: tuple[Hashable, ...], dates: Array) -> xr.Variable:
+    """An edge as a coordinate. cftime becomes CF's numbers, since dask cannot size objects."""
+    attrs = {"long_name": EDGES[name]}
+    if dates.dtype.kind != "O":
+        return xr.Variable(dims, dates, attrs)
+    days = np.full(len(dates), np.nan)
+    known = np.array([hasattr(date, "calendar") for date in dates], dtype=bool)
+    if known.any():
+        own = read_dates(dates[known])
+        days[known] = (own.seconds - start_of_1970(own.calendar)) / DAY
+        attrs |= {"units": _DAYS, "calendar": own.calendar}
+    return xr.Variable(dims, days, attrs)
 
 
 def with_like_edges(parts: Mapping[Any, xr.Dataset]) -> dict[Any, xr.Dataset]:
@@ -160,10 +200,16 @@ def _side(dates: xr.Variable, offset: int, stamps: Stamps, order: Array | None) 
     """One edge of each ascending step, in the stamps' calendar; NaN if none is known."""
     seconds = np.full(dates.size, np.nan)
     known = ~np.asarray(pd.isnull(dates.values))
-    of_one_type = dates.dtype.kind != "O" or len(set(map(type, dates.values[known]))) == 1
-    if not (known.any() and of_one_type and are_dates(dates[known])):
+    if not known.any():
         return seconds
-    own = local_dates(dates[known], offset)
+    if dates.dtype.kind == "f" and dates.attrs.get("units", _DAYS) == _DAYS:
+        calendar = dates.attrs.get("calendar", stamps.calendar)
+        since_1970 = np.round(dates.values[known] * DAY) + offset
+        own = Stamps.at(start_of_1970(calendar) + since_1970, calendar)
+    elif are_dates(dates[known]):
+        own = local_dates(dates[known], offset)
+    else:
+        return seconds
     # By date, since convert_calendar leaves the bounds as they were.
     seconds[known] = month_start(own.months, stamps.calendar) + own.into_month
     seconds = seconds if order is None else seconds[order]

@@ -67,7 +67,7 @@ class Stamps(NamedTuple):
         """The moments as cftime."""
         import cftime
 
-        since_1970 = self.seconds - month_start(np.array([1970 * 12]), self.calendar)
+        since_1970 = self.seconds - start_of_1970(self.calendar)
         return np.asarray(cftime.num2date(since_1970, "seconds since 1970-01-01", self.calendar))
 
 
@@ -101,6 +101,11 @@ def read_dates(values: Array) -> Stamps:
     if (seconds // DAY > day).any():
         months += seconds >= month_start(months + 1, calendar)
     return Stamps(months, seconds, calendar)
+
+
+def start_of_1970(calendar: str) -> float:
+    """When 1970 begins, on the scale of `Stamps.seconds`."""
+    return float(month_start(np.array([1970 * 12]), calendar)[0])
 
 
 def year_seconds(calendar: str) -> float:
