@@ -16,6 +16,9 @@ from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import cell_template, series_names
 from gridfreq.errors import InputError
 from gridfreq.io.grids import is_fit
+from gridfreq.io.reader import READ_BY, conversions
+from gridfreq.io.readers import READERS
+from gridfreq.io.tables.flags import flag_names
 
 #: Shares are counted from about this many values of each variable.
 SAMPLE_VALUES = 3 * 10**7
@@ -46,6 +49,7 @@ def describe_input(data: xr.Dataset, dim: str | None, arguments: Sequence[str]) 
     names = series_names(data)
     if not names:
         raise InputError("The file holds no numbers: pass one with a series.")
+    yield from _reading(data)
     summaries = {name: _summary(data[name]) for name in names}
     main = max(names, key=lambda name: _interest(data[name], summaries[name]))
     axis = None
@@ -59,6 +63,11 @@ def describe_input(data: xr.Dataset, dim: str | None, arguments: Sequence[str]) 
     if "site" in data[main].indexes:  # shows at once if a table's variables were taken for sites
         sites = [str(site) for site in data["site"].values]
         yield f"Sites:     {', '.join(sites[:6])}" + ", ..." * (len(sites) > 6)
+    elif "site" in data.coords and not data["site"].ndim:
+        known = [str(data[name].item()) for name in ("site", "station_name") if name in data.coords]
+        yield f"Site:      {', '.join(dict.fromkeys(known))}"
+    if flagged := flag_names(data):
+        yield f"Flags:     {', '.join(map(str, flagged))}"
     yield "Variables:"
     width = max(len(str(name)) for name in names)
     for name in names:
@@ -69,6 +78,14 @@ def describe_input(data: xr.Dataset, dim: str | None, arguments: Sequence[str]) 
             yield "Note:      no deficit is 0, so --fill 0 takes missing years to have no drought."
         command = ["gridfreq", "run", *arguments, "--var", str(main), *flags]
         yield f"Try:       {meaning}\n  {shlex.join(command)} --periods 10 50 100 --out results"
+
+
+def _reading(data: xr.Dataset) -> Iterator[str]:
+    """Which readers read the file, and what they converted."""
+    if readers := data.encoding.get(READ_BY):
+        yield f"Reader:    {', '.join(f'{name} ({READERS[name].title})' for name in readers)}"
+        for number, sentence in enumerate(conversions(data) or ["nothing"]):
+            yield f"{'' if number else 'Converted:':11}{sentence}"
 
 
 def _time(data: xr.Dataset, axis: TimeAxis) -> Iterator[str]:

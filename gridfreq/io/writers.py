@@ -8,6 +8,15 @@ from typing import Any
 
 from gridfreq.errors import InputError
 from gridfreq.io.csv_writing import write_csv
+from gridfreq.io.exports.features import (
+    require_geopackage,
+    require_places,
+    write_geojson,
+    write_geopackage,
+)
+from gridfreq.io.exports.geotiff import require_raster, write_geotiff
+from gridfreq.io.exports.parquet import require_parquet, write_parquet
+from gridfreq.io.exports.xlsx import require_xlsx, write_xlsx
 from gridfreq.io.grid_writing import write_netcdf, write_zarr
 
 
@@ -22,6 +31,8 @@ class Writer:
     write: Callable[[Any, Path], None]
     #: Whether `write` takes a DataFrame too.
     takes_tables: bool = False
+    #: Refuses, before anything is computed, cells that the format cannot hold or a missing extra.
+    require: Callable[[Any], object] | None = None
 
 
 #: A netCDF-4 file is an HDF5 file.
@@ -30,14 +41,21 @@ WRITERS = (
     NETCDF,
     Writer("zarr", (".zarr",), write_zarr),
     Writer("CSV", (".csv",), write_csv, takes_tables=True),
+    Writer("GeoTIFF", (".tif", ".tiff", ".geotiff"), write_geotiff, require=require_raster),
+    Writer("xlsx", (".xlsx",), write_xlsx, takes_tables=True, require=require_xlsx),
+    Writer("GeoPackage", (".gpkg",), write_geopackage, require=require_geopackage),
+    Writer("GeoJSON", (".geojson",), write_geojson, require=require_places),
+    Writer(
+        "Parquet", (".parquet", ".pq"), write_parquet, takes_tables=True, require=require_parquet
+    ),
 )
 
 #: Suffixes of formats for data that Python's own table of file types may lack.
 _OTHER_FORMATS = """
-    .7z .arrow .asc .bil .bufr .bz2 .db .dbf .docx .dta .feather .fgb .geojson .geoparquet .geotiff
-    .gml .gpkg .grb .grb2 .grd .grib .grib2 .gtiff .gz .hdf .hdf4 .img .ipynb .jsonl .kml .kmz .mat
-    .md .nc3 .npy .npz .ods .parquet .pickle .pkl .pq .rda .rdata .rdb .rds .sav .shp .sqlite .tab
-    .tgz .toml .vrt .xlsb .xlsm .xlsx .xyz .xz .yaml .yml .zst
+    .7z .arrow .asc .bil .bufr .bz2 .db .dbf .docx .dta .feather .fgb .geoparquet .gml .grb .grb2
+    .grd .grib .grib2 .gtiff .gz .hdf .hdf4 .img .ipynb .jsonl .kml .kmz .mat .md .nc3 .npy .npz
+    .ods .pickle .pkl .rda .rdata .rdb .rds .sav .shp .sqlite .tab .tgz .toml .vrt .xlsb .xlsm .xyz
+    .xz .yaml .yml .zst
 """
 
 

@@ -20,7 +20,7 @@ def even_axis(stamps: Array) -> tuple[Array, Array]:
         axis = TimeAxis.of(xr.Dataset(coords={"time": distinct}))
     except InputError:  # irregular steps, which the user may still resample
         return distinct, place
-    if axis.slot[-1] > _MAX_ABSENT + len(distinct):
+    if not axis.is_even or axis.slot[-1] > _MAX_ABSENT + len(distinct):
         return distinct, place
     slots = np.arange(axis.slot[-1] + 1)
     if distinct.dtype.kind == "i":
