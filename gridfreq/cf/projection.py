@@ -99,13 +99,17 @@ def unprojected(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataA
     )
 
 
+def is_in_km(units: str) -> bool:
+    """Whether these are the units of an axis in kilometres."""
+    return _METRES.get(units.strip().lower().removesuffix("s")) == 1e3
+
+
 def reference_system(attrs: Mapping[Any, Any], units: str) -> Any:
     """A mapping as a pyproj CRS. `units` are those of the grid's axes."""
     attrs = dict(attrs)
     origin = [key for key in ("false_easting", "false_northing") if key in attrs]
     # CF gives the false origin in the axes' units, but many files in km give it in metres.
-    in_km = _METRES.get(units.lower().removesuffix("s")) == 1e3
-    if in_km and all(abs(float(attrs[key])) < _EQUATOR_KM for key in origin):
+    if is_in_km(units) and all(abs(float(attrs[key])) < _EQUATOR_KM for key in origin):
         attrs |= {key: 1e3 * float(attrs[key]) for key in origin}
     return _crs(attrs)
 

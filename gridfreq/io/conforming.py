@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -11,26 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from gridfreq.cf.projection import (
-    PLANE_AXES,
-    grid_mapping,
-    is_geographic,
-    mappings,
     named_mappings,
     naming_its_mapping,
-    plane_axes,
     with_mappings_as_coords,
 )
-from gridfreq.cf.space import find_lon_lat
-from gridfreq.errors import InputError, warn
+from gridfreq.cf.stamps import are_dates
+from gridfreq.io.georeferencing import georeferenced
 from gridfreq.io.layout import ATTRIBUTE, Changes
 
 #: What netCDF or zarr cannot hold in a name, or would take for a path or for their own.
 _ODD = re.compile(r"[/\\\x00-\x1f\x7f]|^[^\w\x80-\U0010ffff]|^__|\s$|^zarr\.json$")
 _LONGEST_NAME = 200  # bytes
-_TRUE_AXES = (
-    {"standard_name": "longitude", "units": "degrees_east"},
-    {"standard_name": "latitude", "units": "degrees_north"},
-)
 
 
 def conforming(data: xr.Dataset) -> xr.Dataset:
@@ -48,8 +39,7 @@ def conforming(data: xr.Dataset) -> xr.Dataset:
         part.attrs = {_plain_name(key): _storable(v) for key, v in attrs if v is not None}
         if part.attrs.get("bounds") not in data.variables:
             part.attrs.pop("bounds", None)
-    grid = _describe_positions(data, changes)
-    data = _with_grid_last(data, grid, changes)
+    data = georeferenced(data, changes)
     _describe(data, changes)
     bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
     for name, variable in data.variables.items():
@@ -67,22 +57,7 @@ def _with_linked_mapping(data: xr.Dataset) -> xr.Dataset:
             variable.attrs.setdefault(key, variable.encoding[key])
         if not set(named_mappings(variable)) <= set(data.variables):
             del variable.attrs["grid_mapping"]
-    axes = plane_axes(data)
-    on_plane = axes and data[axes[0]].attrs.get("standard_name") in PLANE_AXES["X"][0]
-    if on_plane and not mappings(data) and not _has_positions(data):
-        warn(
-            "This grid is projected or rotated but has lost its grid mapping, so other programs "
-            "cannot place it. Start from the whole Dataset, or from xarray's decode_coords='all'."
-        )
     return naming_its_mapping(data)
-
-
-def _has_positions(data: xr.Dataset) -> bool:
-    try:
-        find_lon_lat(data)
-    except InputError:
-        return False
-    return True
 
 
 def _plain_name(name: Hashable, spaces: bool = True) -> str:
@@ -149,55 +124,22 @@ def _storable(value: Any) -> Any:
     return json.dumps(items, default=str)
 
 
-def _add(data: xr.Dataset, name: Hashable, attrs: dict[str, str], changes: Changes) -> None:
-    """Give a variable, or the file if `name` is "", those of the attributes that it lacks."""
-    own = data.variables[name].attrs if name != "" else data.attrs
-    for key, value in attrs.items():
-        if key not in own:
-            own[key] = value
-            changes.added.setdefault(str(name), []).append(key)
-
-
-def _describe_positions(data: xr.Dataset, changes: Changes) -> list[Hashable]:
-    """Mark the positions and the axes, and return the dimensions of the cells, y before x."""
-    mapping, axes, grid = grid_mapping(data), plane_axes(data), list[Hashable]()
-    if _has_positions(data):
-        lon, lat = find_lon_lat(data)
-        grid = list(dict.fromkeys([*lat.dims, *lon.dims]))
-        for position, attrs, axis in zip((lon, lat), _TRUE_AXES, "XY", strict=True):
-            if position.name in data.variables and position.dtype.kind in "iuf":
-                is_axis = position.name in data.dims and len(grid) == 2
-                _add(data, position.name, attrs | ({"axis": axis} if is_axis else {}), changes)
-    if axes is not None and set(axes) <= set(data.dims):
-        grid = [axes[1], axes[0]]
-        if mapping is not None and not is_geographic(data[mapping].attrs):
-            is_rotated = "grid_north_pole_latitude" in data[mapping].attrs
-            for name, (axis, (standard_names, _)) in zip(axes, PLANE_AXES.items(), strict=True):
-                attrs = {"standard_name": standard_names[is_rotated], "axis": axis}
-                _add(data, name, attrs | ({"units": "degrees"} if is_rotated else {}), changes)
-    return grid
-
-
-def _with_grid_last(data: xr.Dataset, grid: Collection[Hashable], changes: Changes) -> xr.Dataset:
-    """GDAL and CDO take the last two dimensions for y and x."""
-    bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
-    for name, variable in list(data.variables.items()):
-        if len(grid) == 2 and set(grid) <= set(variable.dims) and name not in bounds:
-            ordered = variable.transpose(..., *grid)
-            if ordered.dims != variable.dims:
-                changes.dims[str(name)] = [str(dim) for dim in variable.dims]
-                data[name] = ordered
-    return data
-
-
 def _describe(data: xr.Dataset, changes: Changes) -> None:
-    """CF asks for a title, a history, and a name in words for every variable."""
+    """CF asks for a title, a history, and a name in words for every variable.
+
+    Flags must have the type of their variable.
+    """
     bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
     for name, variable in data.variables.items():
+        if name in data.dims and are_dates(variable):
+            changes.add(data, name, {"standard_name": "time"})
+        if "flag_values" in variable.attrs and variable.dtype.kind in "iuf":
+            flags = np.asarray(variable.attrs["flag_values"])
+            if flags.dtype.kind in "iuf":
+                variable.attrs["flag_values"] = flags.astype(variable.dtype)
         if name not in bounds and "standard_name" not in variable.attrs:
             words = changes.names.get(str(name), str(name).replace("_", " "))
-            _add(data, name, {"long_name": words}, changes)
-    title = "Fitted extreme-value model" if "gridfreq_format" in data.attrs else "Data"
-    if len(data.data_vars) and title == "Data":
-        title = str(next(iter(data.data_vars.values())).attrs.get("long_name", title))
-    _add(data, "", {"title": title, "history": "Saved by gridfreq"}, changes)
+            changes.add(data, name, {"long_name": words})
+    titles = [values.attrs["long_name"] for values in data.values() if "long_name" in values.attrs]
+    title = "extreme-value fit" if "gridfreq_format" in data.attrs else [*titles, "data"][0]
+    changes.add(data, "", {"title": title, "history": "Saved by gridfreq"})

@@ -25,6 +25,10 @@ def write_netcdf(data: Any, draft: Path) -> None:
     packed = {"zlib": True, "complevel": 1} if data.nbytes <= COMPRESS_BYTES else {}
     for name in large:
         data.variables[name].encoding |= packed
+    for name in data.indexes:
+        # As characters they are labels. As strings they would be an axis, which must be numbers.
+        if data[name].dtype.kind in "OUT" and all(isinstance(n, str) for n in data[name].values):
+            data.variables[name].encoding |= {"dtype": "S1", "char_dim_name": f"{name}_length"}
     try:
         # Only this thread writes: HDF5 does not survive a writer that is killed.
         with dask.config.set(scheduler="synchronous"):

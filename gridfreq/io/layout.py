@@ -1,8 +1,9 @@
 """What `save` changes for the sake of other programs, and `open_dataset` changes back."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import xarray as xr
 
@@ -20,6 +21,10 @@ class Changes:
     dims: dict[str, list[str]] = field(default_factory=dict)
     #: The attributes that were added.
     added: dict[str, list[str]] = field(default_factory=dict)
+    #: The text of the attributes that were replaced or removed.
+    replaced: dict[str, dict[str, str]] = field(default_factory=dict)
+    #: The coordinates that were added.
+    coords: list[str] = field(default_factory=list)
     #: The coordinates that were the levels of a stacked dimension.
     stacked: dict[str, list[str]] = field(default_factory=dict)
 
@@ -30,6 +35,23 @@ class Changes:
             return cls(**json.loads(data.attrs.get(ATTRIBUTE, "{}")))
         except (TypeError, ValueError):
             return cls()
+
+    def add(self, data: xr.Dataset, name: Hashable, attrs: Mapping[str, Any]) -> None:
+        """Give a variable, or the file, those of the attributes that it lacks."""
+        own = _attrs_of(data, name)
+        for key, value in attrs.items():
+            if key not in own:
+                own[key] = value
+                self.added.setdefault(str(name), []).append(key)
+
+    def replace(self, data: xr.Dataset, name: Hashable, key: str, text: str | None) -> None:
+        """Set an attribute, or remove it if `text` is None."""
+        own = _attrs_of(data, name)
+        if key in own and key not in self.added.get(str(name), []):
+            self.replaced.setdefault(str(name), {})[key] = str(own[key])
+        own.pop(key, None)
+        if text is not None:
+            self.add(data, name, {key: text})
 
     def attrs(self) -> dict[str, str]:
         """The global attribute."""
@@ -44,13 +66,13 @@ class Changes:
         """`data` as they were saved. A variable that is still lazy must be in order already."""
         if ATTRIBUTE not in data.attrs:
             return data
-        data = data.copy()
+        data = data.drop_vars(self.coords, errors="ignore").copy()
         del data.attrs[ATTRIBUTE]
         for owner, keys in self.added.items():
-            if not owner or owner in data.variables:
-                attrs = data.variables[owner].attrs if owner else data.attrs
-                for key in keys:
-                    attrs.pop(key, None)
+            for key in keys:
+                _attrs_of(data, owner).pop(key, None)
+        for owner, attrs in self.replaced.items():
+            _attrs_of(data, owner).update(attrs)
         for name, variable in list(data.variables.items()):
             if (dims := self.dims_of(name, variable)) != variable.dims:
                 data[name] = variable.load().transpose(*dims)
@@ -61,3 +83,10 @@ class Changes:
         present = {*data.variables, *data.dims}
         names = {new: old for new, old in self.names.items() if new in present}
         return data.rename({new: old for new, old in names.items() if old not in present})
+
+
+def _attrs_of(data: xr.Dataset, name: Hashable) -> dict[Any, Any]:
+    """Another program may have dropped the variable since."""
+    if name == "":
+        return data.attrs
+    return data.variables[name].attrs if name in data.variables else {}

@@ -49,7 +49,8 @@ def with_all_positions(
             continue
         known = pd.concat([pd.Series(p[name].values, p[dim].values) for p in holders]).dropna()
         values = known[~known.index.duplicated()].reindex(joined.indexes[dim])
-        joined[name] = xr.Variable(dim, values.to_numpy(), variable.attrs)
+        whole = xr.Variable(dim, values.to_numpy(), variable.attrs)
+        joined[name] = whole.chunk(variable.chunksizes) if name in joined.data_vars else whole
     return joined
 
 

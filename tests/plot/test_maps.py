@@ -3,6 +3,7 @@
 import cartopy.crs as ccrs
 import matplotlib.pyplot as plt
 import numpy as np
+import places
 import pytest
 import shapely
 import xarray as xr
@@ -11,6 +12,7 @@ from support import czech, shared
 
 import gridfreq
 from gridfreq.plot import basemap, style
+from gridfreq.plot.colouring import Scale
 
 
 def colour_at(figure, lon, lat):
@@ -113,3 +115,36 @@ def test_the_czech_clusters_are_drawn_from_their_polygons():
     for site in np.argsort(shapely.area(shapes))[-10:]:
         centre = shapely.maximum_inscribed_circle(shapes[site]).coords[0]
         assert colour_at(figure, *centre) == style.CATEGORIES[int(clusters[site]) - 1]
+
+
+def test_a_projected_grid_is_drawn_where_its_mapping_puts_it():
+    data = places.projected("km")
+    data["cluster"] = (data.x > 450) + 2 * (data.y > 5490) + 1
+    figure = data.drought.plot.map("cluster")
+    for x, y, label in ((402e3, 5463e3, 1), (478e3, 5463e3, 2), (402e3, 5503e3, 3)):
+        position = places.true_position(x, y, "projected")
+        assert colour_at(figure, *position) == style.CATEGORIES[label - 1]
+
+
+def test_a_polygon_across_the_date_line_is_drawn_there():
+    outline = shapely.Polygon([(174, -30), (-176, -30), (-176, -24), (174, -24)])
+    data = xr.DataArray([1], {"geometry": ("site", [outline.wkt])}, ["site"], "cluster")
+    figure = data.drought.plot.map()
+    assert {colour_at(figure, lon, -27.3) for lon in (177.3, -178.3)} == {style.CATEGORIES[0]}
+    assert np.ptp(figure.axes[0].get_xlim()) < 1.5e6
+
+
+@pytest.mark.parametrize(
+    ("values", "options"),
+    [
+        (np.r_[-90, np.linspace(-4, 3, 600)], {}),
+        (np.linspace(-2, 9, 50), {"cmap": "BrBG", "vmin": -2, "vmax": 8}),
+        (np.linspace(-0.9, 10, 50), {"cmap": "coolwarm"}),
+    ],
+)
+def test_diverging_colours_meet_at_zero(values, options):
+    scale = Scale(xr.DataArray(values), *(options.get(key) for key in ("cmap", "vmin", "vmax")))
+    source = plt.get_cmap(options.get("cmap", "RdBu_r"))(np.linspace(0, 1, 256))
+    fall, rise = (abs(source - scale.cmap(scale.norm(x))).sum(1).argmin() for x in (-0.01, 0.01))
+    assert 127.5 - fall == pytest.approx(rise - 127.5, abs=1)
+    assert 0 < rise - 127.5 < 20
