@@ -17,7 +17,7 @@ import xarray as xr
 from scipy import stats
 
 import gridfreq
-from gridfreq.uncertainty import pivot_tables
+from gridfreq.fits import pivot_tables
 
 PERIODS = [50, 100, 500, 1000]
 

@@ -32,6 +32,16 @@ class Output:
     reduce: np.ufunc = np.add
 
 
+def empty_outputs(count: int, outputs: Mapping[str, Output]) -> dict[str, Array]:
+    """The outputs of `count` cells that have no result: NaN, or 0 for whole numbers and sums."""
+    return {
+        name: np.full((count, *o.dims.values()), np.nan if o.dtype is np.float64 else 0, o.dtype)
+        if o.per_cell
+        else np.zeros(tuple(o.dims.values()), o.dtype)
+        for name, o in outputs.items()
+    }
+
+
 def whole_along(data: xr.DataArray, *dims: Hashable) -> xr.DataArray:
     """Make lazy data one chunk along `dims`. Chunks that are whole already stay as they are."""
     if data.chunks is None or all(len(data.chunksizes[d]) == 1 for d in dims if d in data.dims):

@@ -7,9 +7,9 @@ import xarray as xr
 from gridfreq import catchments, fitting
 from gridfreq._forwarding import Holder, forward
 from gridfreq.change import periods, trend
-from gridfreq.diagnostics import arrivals, comparison, goodness, thresholds, validation
+from gridfreq.diagnostics import arrivals, comparison, goodness, summary, thresholds, validation
 from gridfreq.events import blocks, peaks, runs, table, threshold, tides
-from gridfreq.fits import covariates, largest, levels, shift, simulate, summary
+from gridfreq.fits import covariates, largest, levels, shift, simulate
 from gridfreq.regional import cluster, dependence, features, growth, homogeneity, lmoments, pooling
 from gridfreq.uncertainty import intervals, reduction
 

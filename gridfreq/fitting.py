@@ -9,10 +9,11 @@ from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError
 from gridfreq.fits.at_site import fit_at_site
 from gridfreq.fits.covariates import fit_with_covariates
-from gridfreq.models.options import FitOptions
+from gridfreq.fits.spec import FitSpec
+from gridfreq.regional.index_flood import Weights
 from gridfreq.regional.labels import named_variable
 from gridfreq.regional.lmoments import fit_table, is_table
-from gridfreq.regional.pooling import Weights, regionalize
+from gridfreq.regional.pooling import chosen_pooling
 
 
 def fit(
@@ -41,6 +42,7 @@ def fit(
     covariates: Any = None,
     varying: Any = None,
     dim: Hashable | None = None,
+    **model_options: Any,
 ) -> xr.Dataset:
     """Fit a model of the block maximum to every cell of a series, or of a table of L-moments.
 
@@ -65,7 +67,8 @@ def fit(
         A cell with fewer values to fit is flagged.
     location : float or "free", optional
         Fix the lower bound of F, or estimate it. By default it is 0 (1 for the discrete laws),
-        but free for "gpd" and "exponential" maxima by L-moments.
+        or the floor of a sample that ``min_deficit`` or ``min_duration`` has cut. It is free for
+        "gpd" and "exponential" maxima by L-moments.
     zero_inflated : bool, optional
         For "maxima": whether 0 means no event. By default it does, unless the cell has negative
         values.
@@ -91,6 +94,8 @@ def fit(
         follows. By default the location; the scale, if the lower bound is fixed.
     dim : str, optional
         The time dimension, if it is not found.
+    **model_options
+        The options of a model that has been added to ``gridfreq.models.MODELS``.
 
     Returns
     -------
@@ -98,40 +103,34 @@ def fit(
         Per cell: the law's parameters, ``p0`` or ``rate``, ``n``, and ``status``, which is 0 for a
         good fit and otherwise names why the parameters are NaN.
     """
-    options = FitOptions.checked(
+    own: dict[str, Any] = {"zero_inflated": zero_inflated, "vary": vary, "window": window}
+    own |= {"min_events": min_events, "censor": censor, **model_options}
+    spec = FitSpec.checked(
         model,
         dist,
         method or (None if covariates is None else "ml"),
         location,
+        min_size,
         block=block,
         year_start=year_start,
         min_coverage=min_coverage,
-        min_size=min_size,
-        zero_inflated=zero_inflated,
-        vary=vary,
-        window=window,
-        min_events=min_events,
-        censor=censor,
+        **own,
     )
-    if varying is not None and covariates is None:
-        raise InputError("varying names what follows covariates: pass covariates=, such as 'time'.")
-    if covariates is not None and threshold is None:
-        result = fit_with_covariates(data, select(data, var), options, covariates, varying, dim)
-    elif covariates is not None:
-        raise InputError("Covariates need block maxima, which take no threshold: omit it.")
-    elif var is None and isinstance(data, xr.Dataset) and is_table(data):
-        result = fit_table(data, options)
-    else:
-        result = fit_at_site(select(data, var), options, threshold, dim)
-    if regions is None and neighbours is None:
-        if traits is not None or index is not None or weights != "length":
-            raise InputError("traits, weights and index pool sites: pass regions= or neighbours=.")
-        return result
-    return regionalize(
-        result,
+    pooling = chosen_pooling(
         regions=named_variable(data, regions, "regions"),
         neighbours=neighbours,
         traits=traits,
         weights=weights,
         index=named_variable(data, index, "index"),
     )
+    if varying is not None and covariates is None:
+        raise InputError("varying names what follows covariates: pass covariates=, such as 'time'.")
+    if covariates is not None and threshold is None:
+        result = fit_with_covariates(data, select(data, var), spec, covariates, varying, dim)
+    elif covariates is not None:
+        raise InputError("Covariates need block maxima, which take no threshold: omit it.")
+    elif var is None and isinstance(data, xr.Dataset) and is_table(data):
+        result = fit_table(data, spec)
+    else:
+        result = fit_at_site(select(data, var), spec, threshold, dim)
+    return pooling.apply(result)

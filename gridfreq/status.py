@@ -22,6 +22,7 @@ class Status(IntEnum):
     NO_CONVERGENCE = 9
     INFINITE_MEAN = 10
     NO_REGION = 11
+    INDEX_NEAR_ZERO = 12
 
     @property
     def cause(self) -> str:
@@ -42,6 +43,7 @@ _CAUSES = {
     Status.NO_CONVERGENCE: "the optimiser did not converge",
     Status.INFINITE_MEAN: "the fitted tail is so heavy that its mean is infinite",
     Status.NO_REGION: "in no region, or in one with no usable site",
+    Status.INDEX_NEAR_ZERO: "values of both signs, whose mean is too near 0 to pool by",
 }
 
 

@@ -11,6 +11,8 @@ import xarray as xr
 from scipy import stats
 
 from gridfreq.cli import main
+from gridfreq.models import MODELS
+from gridfreq.regional.pooling import POOLINGS
 
 SHARED = Path(__file__).parents[2] / "shared"
 #: lmom's names for the laws.
@@ -57,6 +59,14 @@ def poisson_events(rng, draw, rate, years, cells):
     return dated(np.where(rng.random(size) < rate / 12, draw(size), 0), "1901", "MS")
 
 
+def random_events(seed=0, years=60, cells=4, rate=4):
+    """Monthly gamma events on sites with positions, which every model and pooling can take."""
+    rng = np.random.default_rng(seed)
+    series = poisson_events(rng, lambda size: rng.gamma(2, 3, size), rate, years, cells)
+    places = {name: ("cell", rng.uniform(40, 50, cells)) for name in ("lon", "lat")}
+    return series.assign_coords(cell=np.arange(cells), **places).assign_attrs(units="mm")
+
+
 def _refuse(*args, **kwargs):
     raise AssertionError("something was computed")
 
@@ -91,3 +101,22 @@ def czech():
 def run(*arguments):
     """The command line, in this process."""
     main([str(argument) for argument in arguments])
+
+
+#: How to ask for each pooling. One that is missing here stops the tests.
+POOLING_OPTIONS = {"none": {}, "regions": {"regions": 1}, "neighbours": {"neighbours": 4}}
+
+
+def every_fit():
+    """The options of each model with each pooling that it supports."""
+    return {
+        f"{name}-{pooling}": {"model": name, "dist": "gamma", "block": 2} | POOLING_OPTIONS[pooling]
+        for name, model in MODELS.items()
+        for pooling in POOLINGS
+        if pooling == "none" or "pooling" in model.supports
+    }
+
+
+def series_for(model, seed=0):
+    """Six sites that a model can be fitted to. Low extremes need values that are seldom 0."""
+    return random_events(seed, cells=6, rate=4 if MODELS[model].tail == "upper" else 12)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 import gridfreq
-from gridfreq.models.options import FORMAT
+from gridfreq.fits.spec import FORMAT
 
 time = xr.date_range("1971", "2000-12", freq="MS")
 values = np.random.default_rng(0).gamma(3, 10, (len(time), 4)).round(1)
@@ -20,6 +20,9 @@ excess = flow.drought.peaks(threshold=40, separation=2).excess
 fits = {
     "maxima": deficit.drought.fit(dist="gpd"),
     "pot": excess.drought.fit(model="pot", dist="exponential", method="ml").drought.shift(5),
+    "threshold": flow.drought.fit(model="pot", threshold=50, year_start=10),
+    "floor": flow.drought.events(quantile=0.2, min_deficit=2).drought.fit("deficit", model="pot"),
+    "neighbours": deficit.drought.fit(neighbours=3, traits=flow.mean("time")),
     "mevd": deficit.drought.fit(model="mevd", dist="gamma", block=5),
     "smev": deficit.drought.fit(model="smev", censor=0.5),
     "regions": deficit.drought.fit(dist="gpd", regions=["hills", "hills", "plain", "plain"]),

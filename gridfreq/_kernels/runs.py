@@ -133,14 +133,50 @@ def sequent_peaks(shortfall: Array) -> Array:
 
 @kernel
 def paint(shortfall: Array, events: Array, sizes: Array) -> Array:
-    """Put each event's size on its first step, 0 on other steps, and keep gaps as they are."""
+    """Put each event's size on its first step, -0.0 on its later ones, and 0 on other steps.
+
+    Gaps stay as they are.
+    """
     out = np.empty(shortfall.shape)
     for row in range(len(out)):
         for i in range(shortfall.shape[1]):
             size = abs(shortfall[row, i])
             out[row, i] = 0.0 if size < np.inf else size
     for k in range(len(events)):
-        out[int(events[k, ROW]), int(events[k, START])] = sizes[k]
+        row, start = int(events[k, ROW]), int(events[k, START])
+        out[row, start] = sizes[k]
+        for i in range(start + 1, start + int(events[k, DURATION])):
+            out[row, i] = -0.0
+    return out
+
+
+@kernel
+def drought_census(values: Array) -> Array:
+    """Of what `paint` gave: each row's observed steps, steps in drought, longest drought, and
+    droughts that touch a gap within the record.
+    """
+    out = np.zeros((4, len(values)))
+    for row in range(len(values)):
+        observed = dry = longest = length = cut = 0
+        after_gap = is_cut = False
+        for i in range(values.shape[1]):
+            value = values[row, i]
+            if value != value:
+                after_gap = observed > 0
+                continue
+            starts = value > 0
+            goes_on = (value == 0) & (np.copysign(1.0, value) < 0)
+            if after_gap:
+                cut += (length > 0) & (not is_cut)
+                cut += starts
+                length, is_cut, after_gap = 0, starts, False
+            else:
+                is_cut &= goes_on
+            length = length * goes_on + (starts | goes_on)
+            longest = max(longest, length)
+            dry += length > 0
+            observed += 1
+        out[0, row], out[1, row], out[2, row], out[3, row] = observed, dry, longest, cut
     return out
 
 

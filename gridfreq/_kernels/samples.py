@@ -93,6 +93,16 @@ def sum_where(terms: Array, keep: Array) -> Array:
 
 
 @kernel
+def sum_by_label(keep: Array, terms: Array, labels: Array, count: int) -> Array:
+    """For each row, add up the `terms` to keep by their labels."""
+    out = np.zeros((len(keep), count))
+    for row in range(len(keep)):
+        for i in range(keep.shape[1]):
+            out[row, labels[i]] += terms[i] * keep[row, i]
+    return out
+
+
+@kernel
 def block_summary(values: Array, edges: Array, share: Array) -> tuple[Array, Array]:
     """Each block's maximum (infinite if any value is) and its observed time in years."""
     maxima = np.empty((len(values), len(edges) - 1))
@@ -105,7 +115,7 @@ def block_summary(values: Array, edges: Array, share: Array) -> tuple[Array, Arr
                 observed += share[i] if value == value else 0.0
                 largest = value if value > largest else largest
                 smallest = value if value < smallest else smallest
-            maxima[row, block] = np.inf if smallest == -np.inf else largest
+            maxima[row, block] = np.inf if smallest == -np.inf else largest + 0.0  # never -0.0
             years[row, block] = observed
     return maxima, years
 

@@ -14,7 +14,19 @@ from gridfreq.cf.stamps import BLOCK_YEARS, read_stamps
 from gridfreq.errors import InputError, warn
 
 #: Names of a time dimension, in lower case, the likeliest first.
-TIME_NAMES = ("time", "year", "years", "yr", "date", "dates", "datetime", "valid_time", "t", "s")
+TIME_NAMES = (
+    "time",
+    "year",
+    "years",
+    "yr",
+    "date",
+    "dates",
+    "datetime",
+    "valid_time",
+    "t",
+    "s",
+    "block_start",
+)
 
 
 def find_time(data: xr.DataArray | xr.Dataset, dim: Hashable | None = None) -> Hashable:

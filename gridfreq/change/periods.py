@@ -11,6 +11,7 @@ import xarray as xr
 
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.meaning import Meaning
 from gridfreq.cf.metadata import SAME, Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, select
@@ -21,6 +22,7 @@ _COUNTS = {
     "n": ("number of events", "1"),
     "rate": ("events per observed year", "year-1"),
     "observed_years": ("observed time", "year"),
+    "drought_share": ("share of the observed time that lies in a drought", "1"),
     "first_year": ("first year of the period", None),
     "last_year": ("last year of the period", None),
 }
@@ -52,6 +54,8 @@ def event_statistics(
     Dataset
         Per cell and ``period`` (such as "1901-1930"): ``n``, ``observed_years``, ``rate``, and the
         mean over events of each event variable, under its own name. A mean of no events is NaN.
+        For droughts, ``drought_share`` is the share of the time that they last. It counts those
+        that began before the period too, so it is 1 in a period of unbroken drought.
     """
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value" if data.name is None else data.name)
@@ -64,10 +68,12 @@ def event_statistics(
     years = Blocks.of(axis, 1, year_start, 0)
     ends = _ends(periods, years.year)
     steps = np.searchsorted(years.year, ends + np.array([0, 1]))
-    function = partial(_period_block, axis=axis, share=years.share, steps=steps)
+    function = partial(_period_block, axis=axis, blocks=years, steps=steps)
     along = Output({"period": len(ends)})
 
     counts = {"n": replace(along, dtype=np.int32), "observed_years": along, "rate": along}
+    if Meaning.of(marker).marks_droughts:
+        counts["drought_share"] = along
     result = map_cells(function, {"marker": marker}, counts, [axis.dim]).assign_coords(
         period=[f"{first}-{last}" for first, last in ends],
         first_year=("period", ends[:, 0]),
@@ -98,7 +104,7 @@ def _ends(periods: Any, year: Array) -> Array:
     return ends.astype(int)
 
 
-def _period_block(block: Arrays, axis: TimeAxis, share: Array, steps: Array) -> Arrays:
+def _period_block(block: Arrays, axis: TimeAxis, blocks: Blocks, steps: Array) -> Arrays:
     def by_period(terms: Array) -> Array:
         return np.column_stack([terms[:, start:stop].sum(axis=1) for start, stop in steps])
 
@@ -107,5 +113,8 @@ def _period_block(block: Arrays, axis: TimeAxis, share: Array, steps: Array) -> 
     n = by_period(is_event)
     if "values" in block:
         return {"mean": by_period(np.where(is_event, axis.ascending(block["values"]), 0)) / n}
-    years = by_period(np.isfinite(marker) * share)
-    return {"n": n, "observed_years": years, "rate": n / years}
+    time = by_period(np.isfinite(marker) * blocks.share)
+    years = time / blocks.season_share(marker)[:, None]
+    in_drought = is_event | ((marker == 0) & np.signbit(marker))
+    share = by_period(in_drought * blocks.share) / time
+    return {"n": n, "observed_years": years, "rate": n / years, "drought_share": share}

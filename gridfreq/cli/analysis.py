@@ -16,9 +16,8 @@ from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import conform, select
 from gridfreq.cli.settings import Settings
 from gridfreq.errors import InputError, require_count, require_fraction
-from gridfreq.events.blocks import Blocks
 from gridfreq.fits.levels import checked_periods
-from gridfreq.models.options import FitOptions
+from gridfreq.fits.spec import FitSpec
 from gridfreq.regional.features import east_north
 from gridfreq.report import Regional
 from gridfreq.status import Status
@@ -37,10 +36,10 @@ def fit_input(series: xr.DataArray, settings: Settings) -> xr.Dataset:
         series = select(events, settings.measure)
     elif settings.measure != "deficit":
         raise InputError("--measure names an event variable: pass --threshold or --quantile too.")
-    fit = series.drought.fit(dim=settings.dim, threshold=settings.above, **settings.group("fit"))
-    options = FitOptions.of(fit)
-    checked_periods(list(settings.periods), options, "annual")
-    _require_long_enough(axis, options)
+    fit = series.drought.fit(dim=settings.dim, threshold=settings.above, **settings.fitting())
+    spec = FitSpec.of(fit)
+    checked_periods(list(settings.periods), spec, "annual")
+    _require_long_enough(axis, spec)
     _require_sound(settings, fit)
     return fit
 
@@ -129,13 +128,12 @@ def _require_sound(settings: Settings, fit: xr.Dataset) -> None:
     fit.chunk().drought.regionalize(regions=1, weights=settings.weights)
 
 
-def _require_long_enough(axis: TimeAxis, options: FitOptions) -> None:
+def _require_long_enough(axis: TimeAxis, spec: FitSpec) -> None:
     """Refuse a record on which even a cell with no gaps could not be fitted."""
-    length = 1 if options.block == "auto" else options.block
-    blocks = Blocks.of(axis, length, options.year_start, options.min_coverage)
+    blocks = spec.blocks.divide(axis)
     years = np.bincount((blocks.year - blocks.year[0]) // blocks.length, blocks.share)
-    usable = np.count_nonzero(years >= max(options.min_coverage - 1e-9, 1e-12) * blocks.length)
-    needed = options.min_size if options.model == "maxima" else 1
+    usable = np.count_nonzero(years >= max(blocks.min_coverage - 1e-9, 1e-12) * blocks.length)
+    needed = 1 if spec.model.reads_events else spec.estimator.min_size
     if usable >= needed:
         return
     cure = "a longer record" + (", or a smaller --block" if blocks.length > 1 else "")

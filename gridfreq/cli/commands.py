@@ -8,7 +8,7 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -120,7 +120,7 @@ def _parser() -> ArgumentParser:
 
 
 def _given(parsed: Namespace) -> dict[str, Any]:
-    values = {setting.name: getattr(parsed, setting.name, None) for setting in fields(Settings)}
+    values = {name: getattr(parsed, name, None) for name in Settings.table()}
     return {name: value for name, value in values.items() if value not in (None, [])}
 
 
@@ -130,7 +130,9 @@ def _job(name: str, parsed: Namespace, defaults: dict[str, Any]) -> Job:
     for rivals in _RIVALS:
         if flags.keys() & rivals:
             earlier = {key: value for key, value in earlier.items() if key not in rivals}
-    return Job(name, Settings(**earlier | flags), parsed.config, parsed.overwrite, parsed.warnings)
+    return Job(
+        name, Settings.of(**earlier | flags), parsed.config, parsed.overwrite, parsed.warnings
+    )
 
 
 def _run(parsed: Namespace) -> None:
@@ -158,7 +160,7 @@ def _demo(parsed: Namespace) -> None:
 
 
 def _info(parsed: Namespace) -> None:
-    settings = Settings(**_given(parsed))
+    settings = Settings.of(**_given(parsed))
     arguments = [*parsed.input, *replace(settings, var=None).flags("input")]
     with gridfreq.open_dataset(parsed.input, chunks={}, **settings.reading()) as data:
         for line in describe_input(data, settings.dim, arguments):

@@ -15,8 +15,10 @@ PRESENTED = (*(name + suffix for name in _PICTURES for suffix in (".png", ".csv"
 TABLE_SITES = 100_000
 
 
-def present(findings: report.Findings, folder: Path, command: str, warnings: Sequence[str]) -> None:
-    """Write the report, its main figures, and tables of the regions and of stations."""
+def present(
+    findings: report.Findings, folder: Path, command: str, warnings: Sequence[str]
+) -> Sequence[str]:
+    """Write the report, its main figures, and tables of regions and stations. Give the cautions."""
     import matplotlib as mpl
 
     mpl.use("agg")
@@ -32,3 +34,4 @@ def present(findings: report.Findings, folder: Path, command: str, warnings: Seq
     origin = {"command": command, "version": gridfreq.__version__}
     page = report.render(findings, checks, pictures, warnings=warnings, **origin)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="backslashreplace")
+    return checks.doubts(findings)

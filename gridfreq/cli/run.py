@@ -15,9 +15,9 @@ from gridfreq.cli import analysis, folder, runfile
 from gridfreq.cli.computing import computing
 from gridfreq.cli.presentation import PRESENTED, present
 from gridfreq.cli.settings import Settings
+from gridfreq.diagnostics.summary import status_counts
 from gridfreq.errors import InputError
 from gridfreq.events.runs import POOLING_DEFAULTS
-from gridfreq.fits.summary import cautions, status_counts
 from gridfreq.io import open_dataset, save
 from gridfreq.io.provenance import overlap
 from gridfreq.io.scratch import scratch_folder
@@ -67,9 +67,8 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
                 drafts,
                 stack,
             )
-            present(findings, drafts, job.settings.command(job.name), job.warnings)
+            doubts = present(findings, drafts, job.settings.command(job.name), job.warnings)
             counts = status_counts(findings.fit)
-            doubts = cautions(findings.fit, job.settings.periods)
         if runfile.NAME in files:
             (drafts / runfile.NAME).write_text(runfile.text(job.settings, job.name), "utf-8")
         news = _publish(job, drafts, scratch)

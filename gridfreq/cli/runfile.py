@@ -4,11 +4,10 @@ import difflib
 import os
 import tomllib
 from argparse import BooleanOptionalAction
-from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
 
-from gridfreq.cli.settings import Settings
+from gridfreq.cli.settings import Setting, Settings
 from gridfreq.errors import InputError
 
 NAME = "analysis.toml"
@@ -23,7 +22,7 @@ def read(path: Path) -> dict[str, Any]:
         raise InputError(f"There is no run file {str(path)!r}: check the path.") from None
     except ValueError as error:
         raise InputError(f"{path} is not TOML in UTF-8 ({error}): mend that line.") from error
-    known = {setting.name: setting for setting in fields(Settings)}
+    known = Settings.table()
     given = {}
     for key, value in entries.items():
         name = key.replace("-", "_")
@@ -52,7 +51,7 @@ def text(settings: Settings, command: str) -> str:
 
 def repeats(path: Path, settings: Settings) -> bool:
     """Whether a run file gives the same results as these settings."""
-    return Settings(**read(path)).decisive() == _anchored(settings.decisive(), Path())
+    return Settings.of(**read(path)).decisive() == _anchored(settings.decisive(), Path())
 
 
 def _anchored(given: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -68,9 +67,9 @@ def _anchored(given: dict[str, Any], folder: Path) -> dict[str, Any]:
     }
 
 
-def _converted(value: Any, setting: Field[Any]) -> Any:
+def _converted(value: Any, setting: Setting) -> Any:
     """A value as its flag would give it. A ValueError says what it should be."""
-    parsing = setting.metadata
+    parsing = setting.parsing
     if parsing.get("action") is BooleanOptionalAction:
         if not isinstance(value, bool):
             raise ValueError("true or false")

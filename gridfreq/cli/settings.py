@@ -2,14 +2,15 @@
 
 import shlex
 from argparse import ArgumentParser, BooleanOptionalAction
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridfreq.distributions import LAWS
 from gridfreq.estimators import METHODS
-from gridfreq.models.options import MODELS
+from gridfreq.models import DEFAULT_MODEL, MODELS
 from gridfreq.regional.partitions import METHODS as CLUSTERINGS
 
 
@@ -24,6 +25,24 @@ def _number_or_word(text: str) -> int | float | str:
         except ValueError:
             continue
     return text
+
+
+class Setting(NamedTuple):
+    """A flag's default, and its group, its help and how argparse reads it."""
+
+    default: Any
+    parsing: dict[str, Any]
+
+
+def _model_options() -> dict[str, tuple[Field[Any], list[str]]]:
+    """Each option that a model declares, and the models that have it, by the name of its flag."""
+    options: dict[str, tuple[Field[Any], list[str]]] = {}
+    for name, model in MODELS.items():
+        for option in fields(model):
+            options.setdefault(option.metadata.get("flag", option.name), (option, []))[1].append(
+                name
+            )
+    return options
 
 
 @dataclass(frozen=True)
@@ -89,7 +108,7 @@ class Settings:
     periods: tuple[float, ...] = _option(
         "model", "return periods in years", (10, 50, 100), nargs="+", type=_number_or_word
     )
-    model: str = _option("fit", ", ".join(MODELS), "maxima")
+    model: str = _option("fit", "the model", DEFAULT_MODEL)
     dist: str | None = _option("fit", ", ".join(LAWS))
     method: str | None = _option("fit", ", ".join(METHODS))
     block: int | str = _option("fit", "years in a block, or auto", 1, type=_number_or_word)
@@ -99,8 +118,6 @@ class Settings:
     location: float | str | None = _option(
         "fit", "a fixed lower bound, or free", type=_number_or_word
     )
-    vary: str | None = _option("fit", "mevd: both, count (MEVD*) or parameters (MEVD**)")
-    censor: float | None = _option("fit", "smev: left-censor up to this quantile", type=float)
     interval: float | None = _option(
         "model", "add confidence limits at this level, such as 0.9", type=float, metavar="LEVEL"
     )
@@ -132,30 +149,60 @@ class Settings:
     )
     format: str = _option("files", "of the results", "netcdf", choices=("netcdf", "zarr"))
 
+    #: The values of the options that the models declare, by the names of their flags.
+    model_options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def table(cls) -> dict[str, Setting]:
+        """Every setting: the fields above, and the options of the models."""
+        table = {f.name: Setting(f.default, dict(f.metadata)) for f in fields(cls) if f.metadata}
+        table["model"].parsing["help"] = ", ".join(MODELS)
+        for flag, (option, owners) in _model_options().items():
+            parsing = {k: v for k, v in option.metadata.items() if k not in ("check", "flag")}
+            text = f"{', '.join(owners)}: {parsing['help']}"
+            text += "" if option.default is None else f" (default: {option.default})"
+            table[flag] = Setting(None, parsing | {"group": "fit", "help": text})
+        return table
+
+    @classmethod
+    def of(cls, **values: Any) -> "Settings":
+        """Settings from the names in `table`."""
+        own = {name: values.pop(name) for name in _model_options() if name in values}
+        return cls(**values, model_options=own)
+
+    def value(self, name: str) -> Any:
+        """The value of one of the names in `table`."""
+        return self.model_options.get(name) if name in _model_options() else getattr(self, name)
+
+    def fitting(self) -> dict[str, Any]:
+        """The options of ``fit``."""
+        keywords = {flag: option.name for flag, (option, _) in _model_options().items()}
+        return {keywords.get(name, name): value for name, value in self.group("fit").items()}
+
     @classmethod
     def names(cls, group: str) -> list[str]:
         """The settings of one group."""
-        return [setting.name for setting in fields(cls) if setting.metadata["group"] == group]
+        return [name for name, setting in cls.table().items() if setting.parsing["group"] == group]
 
     @classmethod
     def add_flags(cls, parser: ArgumentParser, only: str | None = None) -> None:
         """Add a flag for every setting, or one group's. One that is not given parses as None."""
         groups: dict[str, Any] = {}
-        for setting in fields(cls):
-            if only not in (None, setting.metadata["group"]) or setting.name == "input":
+        for name, setting in cls.table().items():
+            if only not in (None, setting.parsing["group"]) or name == "input":
                 continue
-            parsing = dict(setting.metadata)
+            parsing = dict(setting.parsing)
             title = _TITLES[parsing.pop("group")]
             if title not in groups:
                 groups[title] = parser.add_argument_group(title)
             if setting.default is not None:
-                shown = " ".join(map(str, np.ravel(setting.default)))  # type: ignore[arg-type]
+                shown = " ".join(map(str, np.ravel(setting.default)))
                 parsing["help"] += f" (default: {shown})"
-            groups[title].add_argument("--" + setting.name.replace("_", "-"), **parsing)
+            groups[title].add_argument("--" + name.replace("_", "-"), **parsing)
 
     def group(self, name: str) -> dict[str, Any]:
         """The settings of one group that have a value."""
-        values = {setting: getattr(self, setting) for setting in self.names(name)}
+        values = {setting: self.value(setting) for setting in self.names(name)}
         return {setting: value for setting, value in values.items() if value is not None}
 
     @property
@@ -165,7 +212,7 @@ class Settings:
 
     def decisive(self) -> dict[str, Any]:
         """The settings that shape the results, without where to compute and where to write."""
-        values = {setting.name: getattr(self, setting.name) for setting in fields(self)}
+        values = {name: self.value(name) for name in self.table()}
         return {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in values.items()

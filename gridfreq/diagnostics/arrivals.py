@@ -13,6 +13,7 @@ import xarray as xr
 
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells, slabs
+from gridfreq._random import random_key
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import Quantity, describe
 from gridfreq.cf.time import DAY, TimeAxis
@@ -22,7 +23,6 @@ from gridfreq.estimators import Sample
 from gridfreq.events.blocks import Blocks
 from gridfreq.events.peaks import constant_threshold, finite
 from gridfreq.events.spans import Span, elapsed_years, is_duration, span_seconds
-from gridfreq.fits.simulate import random_key
 
 #: With fewer events, no test is made.
 MIN_EVENTS = 5
@@ -172,7 +172,7 @@ def _checks_block(block: Arrays, axis: TimeAxis, blocks: Blocks, n_sim: int, key
         "tau_p_value": 2 * scipy.special.ndtr(-abs(z)),
     }
     tests = {name: np.where(n < MIN_EVENTS, np.nan, values) for name, values in tests.items()}
-    years = (~np.isnan(excesses) * blocks.share).sum(axis=1)
+    years = blocks.observed_years(excesses)
     return {"n": n, "rate": n / years, **tests, **dispersion(excesses, blocks)}
 
 

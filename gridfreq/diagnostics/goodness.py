@@ -10,19 +10,21 @@ import scipy
 import xarray as xr
 
 from gridfreq._blockwise import Output, map_cells, map_table, reduce_by, sum_by
+from gridfreq._random import Purpose, random_key
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.meaning import split_origin
 from gridfreq.cf.metadata import describe
+from gridfreq.cf.time import find_time
 from gridfreq.cf.variables import Data, conform, select
 from gridfreq.errors import InputError, require_choice, require_fraction
 from gridfreq.estimators import Sample
 from gridfreq.estimators.sample import total
 from gridfreq.fits.at_site import fit_at_site
-from gridfreq.fits.levels import curve_inputs
-from gridfreq.fits.simulate import random_key
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions, quantity_of
-from gridfreq.models.record import fit_record
-from gridfreq.regional.labels import Regions, is_regional
+from gridfreq.fits.joined import for_each_part
+from gridfreq.fits.levels import curve_inputs, origin
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.base import parameters_of
+from gridfreq.regional.labels import Regions, by_region
 from gridfreq.uncertainty.bootstrap import Bootstrap, Draw, Replicates
 from gridfreq.uncertainty.intervals import checked_replicates
 
@@ -38,6 +40,7 @@ _DESCRIPTIONS = {
 }
 
 
+@for_each_part
 def goodness_of_fit(
     fit: xr.Dataset,
     *,
@@ -68,7 +71,8 @@ def goodness_of_fit(
         For a regional fit: the correlation between its sites; see `site_correlation`.
     observed : DataArray, optional
         Test this series instead, against parameters that are taken as known: those of
-        `from_parameters`, or of a fit to other years.
+        `from_parameters`, or of a fit to other years. If it lacks the smaller events, as an
+        excess over a higher threshold does, it is held against the law of those that it has.
     seed : int
 
     Returns
@@ -82,37 +86,43 @@ def goodness_of_fit(
         require_fraction("alpha", alpha),
         require_fraction("global_alpha", global_alpha),
     )
-    options, count = FitOptions.of(fit), checked_replicates(n_boot)
+    fit = by_region(fit)
+    spec, count = FitSpec.of(fit), checked_replicates(n_boot)
     require_choice("against", against, ("fit", "site"))
     if observed is not None:
         against = "known"  # type: ignore[assignment]
-        fit = _with_record(fit, select(observed), options)
-    if options.model == "mevd":  # spares fitting every block of every replicate
-        fit = fit.assign_attrs(vary="count")
+        fit = _with_record(fit, select(observed), spec)
+    # F is that of the whole record, which spares fitting every block of every replicate.
+    spec = FitSpec.of(fit)
+    fit = fit.assign_attrs(replace(spec, model=spec.model.with_one_law()).attrs())
     outputs = dict.fromkeys(["a2", "p_value", "critical"], Output())
     outputs |= dict.fromkeys(["n_outside", "n_failed"], Output(dtype=np.int32))
-    regions = Regions.of(fit) if is_regional(fit) else None
+    regions = Regions.of(fit) if spec.is_pooled else None
     if regions is not None:
         sizes = regions.dim | {"replicate": count + 1}
         outputs["extremes"] = Output(sizes, per_cell=False, reduce=np.maximum)
         outputs["ordered"] = Output(sizes, per_cell=False)
-    plan = Bootstrap("parametric" if regions is None else "latent", count, random_key(seed, 2))
+    plan = Bootstrap(
+        "parametric" if regions is None else "latent",
+        count,
+        random_key(seed, Purpose.GOODNESS_OF_FIT),
+    )
     n_regions = 0 if regions is None else len(regions.names)
     function = partial(_test_block, alpha=alpha, against=against, n_regions=n_regions)
-    result = plan.map(function, fit, outputs, 4, correlation)
+    result = plan.map(function, fit, outputs, 4, correlation, extra=["cut"])
     result["rejected"] = result["p_value"] <= alpha
     settings = {"n_boot": count, "seed": seed, "alpha": alpha}
     if regions is not None:
         names = ["global_p_value", "global_critical", "local_alpha"]
-        by_region = map_cells(
+        regional = map_cells(
             partial(_global_block, alpha=global_alpha),
             {name: result[name] for name in ("extremes", "ordered")},
             dict.fromkeys(names, Output()),
             ["replicate"],
         )
-        result = regions.label(result.drop_dims("replicate").assign(by_region))
+        result = regions.label(result.drop_dims("replicate").assign(regional))
         settings["global_alpha"] = global_alpha
-    return describe(result, quantity_of(fit), **_DESCRIPTIONS).assign_attrs(settings)
+    return describe(result, FitSpec.of(fit).quantity, **_DESCRIPTIONS).assign_attrs(settings)
 
 
 def false_discovery_rate(
@@ -153,29 +163,47 @@ def _adjust_table(table: Arrays, method: str) -> Arrays:
     return {"q_value": p_values}
 
 
-def _with_record(fit: xr.Dataset, series: xr.DataArray, options: FitOptions) -> xr.Dataset:
-    """A fit with these parameters and another record."""
-    reading = replace(
-        options, dist="gumbel", method="lmoments", location=None, censor=None, min_size=2
-    )
-    record = fit_at_site(series, reading, fit.get("threshold"), None)
-    known = {name: fit[name] for name in options.law.parameter_names}
-    if "offset" in fit or "offset" in record:
-        known["location"] = known["location"] + fit.get("offset", 0) - record.get("offset", 0)
+def _with_record(fit: xr.Dataset, series: xr.DataArray, spec: FitSpec) -> xr.Dataset:
+    """A fit with these parameters and another record, and the ``cut`` below which it has none."""
     curve_inputs(fit)  # refuses covariates whose values are not chosen
-    known = {name: conform(v, record["status"], "The fit") for name, v in known.items()}
-    attrs = replace(options, method="lmoments", censor=None).attrs(quantity_of(fit))
-    return record.assign(known).drop_attrs(deep=False).assign_attrs(attrs)
+    threshold, carried = None, split_origin(series, find_time(series))[1]
+    if spec.model.reads_events:
+        threshold = origin(fit) if carried is None else (origin(fit) - carried).clip(min=0)
+        threshold = threshold if threshold.ndim or threshold.chunks else threshold.item()
+    record = fit_at_site(series, spec.for_reading(), threshold, None)
+    read = FitSpec.of(record)
+
+    def lined_up(values: Any) -> xr.DataArray:
+        return conform(values, record["status"], "The fit")
+
+    known = {name: lined_up(fit[name]) for name in spec.law.parameter_names}
+    # Where the fit's law starts, and where the record does, on the scale of the record.
+    start = lined_up(origin(fit)) - origin(record)
+    floor = xr.DataArray(read.meaning.floor) - record.get("threshold", 0)
+    known["location"] = known["location"] + start
+    higher = (start < 0) | ((floor > 0) & (read.meaning.floor > spec.meaning.floor))
+    cut = xr.where(higher, floor.clip(min=0), xr.where(start > 0, start, -np.inf))
+    known["cut"] = cut.where(record.get("zero_inflated", xr.DataArray(1)) > 0, -np.inf)
+    tested = replace(read, model=spec.model, estimator=spec.estimator, quantity=spec.quantity)
+    return record.assign(known).drop_attrs(deep=False).assign_attrs(tested.attrs())
 
 
-def anderson_darling(sample: Sample, fit: Arrays, options: FitOptions) -> tuple[Array, Array]:
-    """A² of sorted samples, and their numbers of values outside the law's range."""
-    parameters, n = curves.parameters_of(fit, options).column(), sample.n[:, None]
-    above = options.law.sf(sample.values, parameters)
+def anderson_darling(
+    sample: Sample, fit: Arrays, spec: FitSpec, cut: Array | None = None
+) -> tuple[Array, Array]:
+    """A² of sorted samples, and their numbers of values outside the law's range.
+
+    With a `cut`, or with censoring, the values above it are held against the law above it.
+    """
+    parameters, n = parameters_of(fit, spec.law).column(), sample.n[:, None]
+    above = spec.law.sf(sample.values, parameters)
     used, rank = ~np.isnan(sample.values), np.arange(1.0, above.shape[1] + 1)
-    if options.censor is not None:
-        cut = sample.quantile(options.censor)[:, None]
-        used, above = sample.values > cut, above / options.law.sf(cut, parameters)
+    if spec.model.censoring is not None:
+        cut = np.fmax(sample.quantile(spec.model.censoring), np.nan if cut is None else cut)
+    if cut is not None:
+        cut = cut[:, None]
+        used = sample.values > cut
+        above = above / np.where(cut > -np.inf, spec.law.sf(cut, parameters), 1)
         kept = used.sum(axis=1, keepdims=True)
         rank, n = rank - (n - kept), kept
     outside = (used & ((above <= 0) | (above >= 1))).sum(axis=1)
@@ -188,17 +216,17 @@ def anderson_darling(sample: Sample, fit: Arrays, options: FitOptions) -> tuple[
 
 
 def _test_block(replicates: Replicates, alpha: float, against: str, n_regions: int) -> Arrays:
-    cells, options = replicates.cells, replicates.options
+    cells, spec = replicates.cells, replicates.spec
 
     def statistic(draw: Draw) -> Array:
         if against == "known":
-            fit: Arrays = {name: draw.cell(name) for name in options.law.parameter_names}
+            fit: Arrays = {name: draw.cell(name) for name in spec.law.parameter_names}
         else:
             fit = draw.own_fit if against == "site" else draw.fit
-        return anderson_darling(draw.record.sample, fit, options)[0]
+        return anderson_darling(draw.record.sample, fit, spec)[0]
 
-    fit = fit_record(replicates.record, options) if against == "site" else cells
-    a2, outside = anderson_darling(replicates.record.sample, fit, options)
+    fit = spec.fit(replicates.record) if against == "site" else cells
+    a2, outside = anderson_darling(replicates.record.sample, fit, spec, cells.get("cut"))
     a2[cells.get("pooled", np.ones(len(a2))) == 0] = np.nan
     simulated = replicates.collect(statistic)
     ordered = Sample.in_place(simulated.copy())

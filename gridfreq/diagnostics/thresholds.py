@@ -10,6 +10,7 @@ import xarray as xr
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.meaning import EXCESS_OVER
 from gridfreq.cf.metadata import SAME, Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, cell_template, conform, select
@@ -17,11 +18,12 @@ from gridfreq.diagnostics.arrivals import DISPERSION, counting_blocks, dispersio
 from gridfreq.errors import InputError, require_choice
 from gridfreq.estimators import Sample
 from gridfreq.estimators.sample import total
-from gridfreq.events.blocks import EXCESS_OVER, Blocks
+from gridfreq.events.blocks import Blocks
 from gridfreq.events.peaks import finite, peak_steps
 from gridfreq.events.spans import Span, on_clock
-from gridfreq.models.options import FitOptions
-from gridfreq.models.record import Record, fit_record
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.pot import Pot
+from gridfreq.models.record import Record, nan_where
 
 _OWN = DISPERSION | {
     "n": ("number of events", "1"),
@@ -92,11 +94,11 @@ def threshold_diagnostics(
         None if separation is None else on_clock("separation", separation, axis),
         Blocks.of(axis, 1, year_start, min_coverage),
         counting_blocks(axis, block, year_start, min_coverage),
-        FitOptions.checked("pot", "gpd", method),
+        FitSpec.checked(Pot.name, "gpd", method),
     )
     names = ["n", "rate", *DISPERSION, "mean_excess", "mean_excess_se"]
     for name in ("shape", "scale", "modified_scale"):
-        names += [name, f"{name}_se"] if scan.options.estimator.detail_names else [name]
+        names += [name, f"{name}_se"] if scan.spec.estimator.detail_names else [name]
     kinds = dict.fromkeys(names, np.float64) | {"n": np.int32, "status": np.int8}
     result = map_cells(
         scan,
@@ -139,7 +141,7 @@ class _Scan:
     separation: tuple[Array, float] | None
     years: Blocks
     counting: Blocks
-    options: FitOptions
+    spec: FitSpec
 
     def __call__(self, block: Arrays) -> Arrays:
         values = self.sign * finite(self.axis.ascending(block["values"]))
@@ -151,7 +153,7 @@ class _Scan:
         excesses = values - level[:, None]
         if self.separation is not None:
             at_peaks = peak_steps(values, level, self.axis, *self.separation)
-            events = 0 * excesses
+            events = nan_where(excesses, 0.0)
             events[at_peaks] = excesses[at_peaks]
             return events
         if self.sign > 0:
@@ -164,7 +166,7 @@ class _Scan:
     def _beyond(self, values: Array, level: Array) -> Arrays:
         events = self._events(values, level)
         record = Record.of_events(events, np.zeros(len(events)), self.years)
-        fit, sample = fit_record(record, self.options), record.sample
+        fit, sample = self.spec.fit(record), record.sample
         n, kept = sample.n, sample.values > 0
         mean = total(sample.values, kept) / n
         squares = total((sample.values - mean[:, None]) ** 2, kept)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells, whole_along
+from gridfreq._random import Purpose, random_key
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import SAME, Quantity, describe, flag_attrs
 from gridfreq.cf.time import TimeAxis
@@ -18,12 +19,12 @@ from gridfreq.errors import InputError, require_count
 from gridfreq.estimators import Sample
 from gridfreq.estimators.sample import total
 from gridfreq.events.blocks import Blocks
-from gridfreq.fits.at_site import event_threshold, split_origin
+from gridfreq.fits.at_site import Reading
 from gridfreq.fits.levels import Convention, checked_periods
-from gridfreq.fits.simulate import random_key
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions
-from gridfreq.models.record import Record, fit_record
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.base import log_g_at_periods
+from gridfreq.models.maxima import BlockModel
+from gridfreq.models.record import Record
 
 _USUAL_PERIODS = np.outer(10 ** np.arange(5), [2, 5, 10]).ravel()
 #: Each origin of the blocks serves this many repeats, since cutting the record is the costly part.
@@ -96,25 +97,35 @@ def cross_validate(
         )
     series = select(data, var)
     axis = TimeAxis.of(series, dim)
-    series, origin = split_origin(whole_along(series, axis.dim), axis)
-    inputs = {"values": series, "origin": xr.DataArray(0.0) if origin is None else origin}
-    options = []
-    for number, (name, given) in enumerate(candidates.items()):
-        options.append(_candidate(name, given, block, axis, year_start, min_coverage))
-        threshold = 0 if options[-1].model == "maxima" else given.get("threshold")
-        inputs[f"threshold {number}"] = event_threshold(threshold, series, axis, origin)
-    blocks = Blocks.of(axis, block or max(o.block for o in options), year_start, min_coverage)
-    if any(blocks.length % o.block for o in options):
+    series = whole_along(series, axis.dim)
+    shared = {"year_start": year_start, "min_coverage": min_coverage}
+    readings = [
+        _candidate(name, given, series, axis, block, shared) for name, given in candidates.items()
+    ]
+    specs, first = [reading.spec for reading in readings], readings[0]
+    inputs = {"values": first.series, "origin": _or_zero(first.origin)}
+    inputs |= {f"threshold {n}": _or_zero(one.threshold) for n, one in enumerate(readings)}
+    rule = replace(specs[0].blocks, length=block or max(spec.block for spec in specs))
+    blocks = rule.divide(axis)
+    if any(blocks.length % spec.block for spec in specs):
         raise InputError(f"A candidate's block does not divide {blocks.length} years: change it.")
     sizes = _sizes(calibration, len(blocks.starts))
     if periods is None:
         periods = _visible_periods(blocks, sizes.min(), convention)
-    periods = checked_periods(periods, replace(options[0], block=blocks.length), convention)
+    periods = checked_periods(periods, specs[0].with_block(blocks.length), convention)
     repeats = require_count("repeats", repeats)
-    plan = _Plan(tuple(options), blocks, sizes, periods, convention, repeats, random_key(seed, 3))
+    plan = _Plan(
+        tuple(specs),
+        blocks,
+        sizes,
+        periods,
+        convention,
+        repeats,
+        random_key(seed, Purpose.CROSS_VALIDATION),
+    )
 
     by_size = {"calibration": len(sizes)}
-    by_candidate = {"candidate": len(options)} | by_size
+    by_candidate = {"candidate": len(specs)} | by_size
     outputs = {
         name: Output(by_candidate | ({} if "largest" in name else {"return_period": len(periods)}))
         for name in list(_DESCRIPTIONS)[:6]
@@ -134,21 +145,29 @@ def cross_validate(
 
 
 def _candidate(
-    name: str, given: Any, block: int | None, axis: TimeAxis, year_start: int, min_coverage: float
-) -> FitOptions:
+    name: str,
+    given: Any,
+    series: xr.DataArray,
+    axis: TimeAxis,
+    block: int | None,
+    shared: Mapping[str, Any],
+) -> Reading:
     if not isinstance(given, Mapping):
         raise InputError(f"Candidate {name!r} is {given!r}: pass a dict of options for fit.")
-    for shared in {"year_start", "min_coverage", "dim"} & set(given):
-        raise InputError(f"All candidates share {shared}: pass it to cross_validate itself.")
-    own: dict[str, Any] = {"block": block or 1, "min_size": 2} | {
-        k: v for k, v in given.items() if k != "threshold"
-    }
-    options = FitOptions.checked(**own)
-    if options.block == "auto":
+    if misplaced := sorted({*shared, "dim"} & set(given)):
+        raise InputError(f"All candidates share {misplaced[0]}: pass it to cross_validate itself.")
+    options = {"block": block or 1, "min_size": 2, **shared, **given}
+    threshold = options.pop("threshold", None)
+    spec = FitSpec.checked(**options)
+    if spec.blocks.is_auto:
         raise InputError(f"Candidate {name!r} has block='auto', and all share blocks: fix it.")
-    if options.model == "maxima" and given.get("threshold") is not None:
+    if not spec.model.reads_events and threshold is not None:
         raise InputError(f"Candidate {name!r} fits maxima, which take no threshold: omit it.")
-    return replace(options, block=Blocks.of(axis, options.block, year_start, min_coverage).length)
+    return Reading.of(series, spec, threshold, axis.dim)
+
+
+def _or_zero(values: xr.DataArray | None) -> xr.DataArray:
+    return xr.DataArray(0.0) if values is None else values
 
 
 def _sizes(calibration: Any, n_blocks: int) -> Array:
@@ -166,14 +185,14 @@ def _visible_periods(blocks: Blocks, size: int, convention: str) -> Array:
     """Round periods whose probability lies within the held-out blocks' plotting positions."""
     edge = 1 / (len(blocks.starts) - size + 1)
     with np.errstate(all="ignore"):
-        chance = np.exp(curves.target(_USUAL_PERIODS, np.array([blocks.length]), convention))[0]
+        chance = np.exp(log_g_at_periods(_USUAL_PERIODS, np.array([blocks.length]), convention))[0]
     visible = _USUAL_PERIODS[(chance >= edge - 1e-12) & (chance <= 1 - edge + 1e-12)]
     return visible if visible.size else np.array([2 * blocks.length])
 
 
 @dataclass(frozen=True)
 class _Plan:
-    candidates: tuple[FitOptions, ...]
+    candidates: tuple[FitSpec, ...]
     blocks: Blocks
     sizes: Array
     periods: Array
@@ -200,23 +219,23 @@ def _validate_block(block: Arrays, axis: TimeAxis, plan: _Plan) -> Arrays:
     for blocks, repeats in plan.rounds():
         maxima, _ = blocks.summarise(values)
         cells = np.arange(len(values)).repeat(len(repeats))
-        luck = _kernels.streams.uniforms(plan.key, repeats, maxima.shape[1])
-        luck = np.where(np.isnan(maxima[cells]), 2, np.tile(luck, (len(values), 1)))
-        order = np.argsort(luck, axis=1, kind="stable")
+        keys = _kernels.streams.uniforms(plan.key, repeats, maxima.shape[1])
+        keys = np.where(np.isnan(maxima[cells]), 2, np.tile(keys, (len(values), 1)))
+        order = np.argsort(keys, axis=1, kind="stable")
         shuffled = np.take_along_axis(maxima[cells], order, axis=1)
         tests = [
             _HeldOut.of(shuffled[:, size:], block["origin"][cells], plan) for size in plan.sizes
         ]
-        for number, options in enumerate(plan.candidates):
+        for number, spec in enumerate(plan.candidates):
             threshold = block[f"threshold {number}"]
-            record = _record(values, threshold, blocks.resized(options.block, blocks.lead), options)
+            record = _record(values, threshold, blocks.resized(spec.block, blocks.lead), spec)
             for column, (size, test) in enumerate(zip(plan.sizes, tests, strict=True)):
-                parts = blocks.length // options.block
+                parts = blocks.length // spec.block
                 chosen = (parts * order[:, :size, None] + np.arange(parts)).reshape(len(cells), -1)
-                chosen[chosen >= record.maxima.shape[1]] = -1
-                fit = fit_record(record.pick(cells, chosen), options)
-                fit["block"] = np.full(len(cells), float(options.block))
-                levels = curves.level(fit, options, test.log_g / parts) + threshold[cells, None]
+                chosen[chosen >= record.extremes.shape[1]] = -1
+                fit = spec.fit(record.pick(cells, chosen))
+                fit["block"] = np.full(len(cells), float(spec.block))
+                levels = spec.level(fit, test.log_g / parts) + threshold[cells, None]
                 scores = test.scores(levels).reshape(5, len(values), len(repeats), -1)
                 sums[:, :, number, column] += scores.sum(axis=2)
                 missed = (fit["status"] != 0) & (test.sample.n > 0)
@@ -234,9 +253,9 @@ def _validate_block(block: Arrays, axis: TimeAxis, plan: _Plan) -> Arrays:
     }
 
 
-def _record(values: Array, threshold: Array, blocks: Blocks, options: FitOptions) -> Record:
-    if options.model == "maxima":
-        return Record.of_maxima(blocks.summarise(values)[0], np.any(values < 0, axis=1), options)
+def _record(values: Array, threshold: Array, blocks: Blocks, spec: FitSpec) -> Record:
+    if isinstance(spec.model, BlockModel):
+        return spec.model.record(blocks.summarise(values)[0], np.any(values < 0, axis=1))
     return Record.of_events(values, threshold, blocks)
 
 
@@ -253,7 +272,7 @@ class _HeldOut:
     def of(cls, maxima: Array, origin: Array, plan: _Plan) -> "_HeldOut":
         sample = Sample.of(maxima)
         n = sample.n[:, None]
-        log_g = curves.target(plan.periods, np.full(len(n), plan.blocks.length), plan.convention)
+        log_g = log_g_at_periods(plan.periods, np.full(len(n), plan.blocks.length), plan.convention)
         log_g = np.hstack([log_g, np.log(np.maximum(n, 1) / (np.maximum(n, 1) + 1))])
         rank = np.exp(log_g) * (n + 1)
         places = np.clip(np.nan_to_num((rank - 1) / (n - 1)), 0, 1)
@@ -273,7 +292,7 @@ class _HeldOut:
         for column, chance in enumerate(np.exp(self.log_g).T):
             miss = self.sample.values - levels[:, [column]]
             loss[:, column] = total(miss * (chance[:, None] - (miss < 0)), held) / self.sample.n
-        terms = np.array([1 + 0 * error, error, error**2, 1 + 0 * loss, loss])
+        terms = np.array([np.isfinite(error), error, error**2, np.isfinite(loss), loss])
         return np.where(np.isfinite(terms), terms, 0)
 
 

@@ -115,7 +115,8 @@ class Likelihood(Standardised):
             return np.zeros(len(theta), dtype=bool)
         room = abs(theta[:, self.shape_entry, None] - self.limits).min(axis=1)
         unbounded = ~converged & (room < 0.05)
-        if self.law.name in ("gev", "gpd") and not self.prior and self.cut is self.design is None:
+        plain = not self.prior and self.cut is None and self.design is None
+        if self.law.name in ("gev", "gpd") and plain:
             # At shape -1 these are a mirrored exponential and a uniform, with closed-form fits.
             top = self.standardise(self.sample.largest[:, None])[:, 0]
             unbounded |= self.sample.n * (np.log(top) + self.free) < value

@@ -13,7 +13,9 @@ from gridfreq.status import Status, flag
 NORMS = {"n1": (False, True), "n2": (False, False), "n3": (True, True), "n4": (True, False)}
 
 
-def fit(law: Law, sample: Sample, location: float | None, norm: str) -> Estimate:
+def fit(
+    law: Law, sample: Sample, location: float | None, censor: float | None, *, norm: str
+) -> Estimate:
     """Minimise a norm between the law and the sample at Weibull's plotting positions."""
     problem = Standardised(law, sample, location)
     of_quantiles, relative = NORMS[norm]

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from gridfreq._types import Array
 from gridfreq.distributions import Law, Parameters
 from gridfreq.estimators.sample import Estimate, Sample, total
 from gridfreq.status import Status, flag
@@ -12,19 +11,19 @@ from gridfreq.status import Status, flag
 _FEWEST_POINTS = 4
 
 
-def fit(
-    law: Law, sample: Sample, location: Any, censor: float | None, spare: Array | None
-) -> Estimate:
+def fit(law: Law, sample: Sample, location: Any, censor: float | None) -> Estimate:
     """Fit ``log x`` against the log of the standard quantile.
 
     Without censoring the slope is the ratio of standard deviations. With it, the values above
-    that quantile keep their ranks, those in `spare` are left out, and the regression is ordinary.
+    that quantile keep their ranks, and the regression is ordinary. It leaves out the values that
+    the sample excludes, unless too few would remain, as when each event is its block's largest.
     """
     keep = ~np.isnan(sample.values)
     if censor is not None:
         keep = sample.values > sample.quantile(censor)[:, None]
-        if spare is not None:
-            keep &= ~spare
+        if sample.exclude is not None:
+            rest = keep & ~sample.exclude
+            keep = np.where(rest.sum(axis=1, keepdims=True) >= _FEWEST_POINTS, rest, keep)
     y = np.log(sample.values - location)
     x = np.log(law.standard_isf(1 - sample.plotting_positions, 1.0))
     n = keep.sum(axis=1)

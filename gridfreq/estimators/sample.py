@@ -15,10 +15,11 @@ from gridfreq.status import Status, flag
 
 @dataclass(frozen=True)
 class Sample:
-    """Sorted samples of sizes `n`, padded with NaN."""
+    """Sorted samples of sizes `n`, padded with NaN. A censored regression skips `exclude`."""
 
     values: Array
     n: Array
+    exclude: Array | None = None
 
     @classmethod
     def of(cls, values: Array, drop_zeros: Array | bool = False) -> "Sample":
@@ -39,7 +40,8 @@ class Sample:
 
     def take(self, rows: Array) -> "Sample":
         """Some of the samples."""
-        return Sample(self.values[rows], self.n[rows])
+        exclude = None if self.exclude is None else self.exclude[rows]
+        return Sample(self.values[rows], self.n[rows], exclude)
 
     @cached_property
     def ratios(self) -> Array:

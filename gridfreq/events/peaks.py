@@ -10,16 +10,13 @@ import xarray as xr
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells, whole_along
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.meaning import EXCESS_OVER, PEAK_THRESHOLD
 from gridfreq.cf.metadata import SAME, Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, cell_template, select
 from gridfreq.errors import InputError
-from gridfreq.events.blocks import EXCESS_OVER
 from gridfreq.events.spans import Span, on_clock
 from gridfreq.events.threshold import along_time, quantile_threshold
-
-# Not "threshold", which a fit of `peak` would have to rename.
-PEAK_THRESHOLD = "peak_threshold"
 
 
 def peaks(

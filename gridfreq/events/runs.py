@@ -11,6 +11,7 @@ import xarray as xr
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells, whole_along
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.meaning import ONGOING, Meaning
 from gridfreq.cf.metadata import Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.units import step_amounts
@@ -108,7 +109,8 @@ def events(
     Dataset
         ``deficit``, ``duration``, ``intensity``, ``max_intensity``, ``relative_deficit``,
         ``relative_intensity`` and ``censored`` on the input's time axis: an event's value at its
-        first step, 0 on other observed steps, NaN where the input is missing.
+        first step, 0 on other observed steps, NaN where the input is missing. On an event's later
+        steps the zero has a minus sign, so that a period cut from the result still shows them.
     """
     rules = _Rules(
         bool(inclusive),
@@ -164,11 +166,28 @@ def events(
     ]
     result = parts[0].assign({n: part[n].variable for part in parts[1:] for n in part.data_vars})
     result = describe(result.transpose(*series.dims), replace(quantity, units=units))
+    for name in measures:
+        result[name].attrs |= _meaning_attrs(name, rules, units)
     return result.assign_attrs(
         title=f"Drought events of {quantity.long_name}",
         time_step=axis.step_name,
         pooling=pooling or "none",
     )
+
+
+def _meaning_attrs(measure: str, rules: _Rules, units: str | None) -> dict[str, Any]:
+    """What a fit must know of a measure: how it marks droughts, and which events it lacks."""
+    if measure == "censored":
+        return {}
+    # A duration is above one step less, as any duration is above 0.
+    floors = {"deficit": rules.min_deficit, "duration": max(rules.min_duration - 1, 0)}
+    others = [f"min_{name}" for name, floor in floors.items() if floor > 0 and name != measure]
+    meaning = Meaning(
+        floor=float(max(floors.get(measure, 0), 0)),
+        floor_units=units if measure == "deficit" else "1",
+        cut_by=" and ".join(others),
+    )
+    return meaning.value_attrs() | {ONGOING: "the later steps of an event hold -0.0"}
 
 
 def _pooling_options(pooling: Pooling, **given: float | None) -> dict[str, float]:

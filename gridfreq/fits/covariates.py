@@ -1,61 +1,66 @@
 """Fits that change with covariates: lining the covariates up, and choosing their values."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gridfreq._blockwise import Output, map_cells, map_table
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.meaning import Meaning
 from gridfreq.cf.metadata import Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, conform, select
-from gridfreq.errors import InputError, require_choice
+from gridfreq.errors import InputError, require_choice, warn
 from gridfreq.events.blocks import Blocks
-from gridfreq.fits.at_site import fit_at_site
+from gridfreq.fits.at_site import Reading, fit_at_site
+from gridfreq.fits.joined import as_fit, finished
 from gridfreq.fits.nonstationary import LINKS, Terms
-from gridfreq.models.options import FitOptions, quantity_of
-from gridfreq.models.record import Record
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.record import Record, nan_where
 
 TIME = "time"
+_CARRIED = ("offset", "longest_drought", "n_cut")
 
 
 def fit_with_covariates(
     data: Data,
     series: xr.DataArray,
-    options: FitOptions,
+    spec: FitSpec,
     covariates: Any,
     varying: Any,
     dim: Hashable | None,
 ) -> xr.Dataset:
     """Fit block maxima whose parameters follow covariates. The arguments are those of ``fit``."""
-    if options.model != "maxima" or options.method not in ("ml", "gml") or options.law.discrete:
+    spec.require("covariates")
+    if not spec.estimator.rule.is_likelihood or spec.law.discrete:
         raise InputError(
             "Covariates need block maxima and a continuous law fitted by likelihood: "
             "pass model='maxima' and method='ml'."
         )
-    axis = TimeAxis.of(series, dim)
+    reading = Reading.of(series, spec, None, dim)
+    axis, blocks = reading.axis, reading.blocks
     # The cheapest fit cuts the record into blocks, and brings its coordinates and offset.
-    plain = fit_at_site(
-        series, replace(options, dist="gumbel", method="lmoments", location=None), None, dim
-    )
-    options = replace(options, block=plain.attrs["block"])
-    blocks = Blocks.of(axis, options.block, options.year_start, options.min_coverage)
+    plain = fit_at_site(series, spec.for_reading(), None, dim)
+    spec = replace(FitSpec.of(plain), estimator=reading.spec.estimator)
     given = _named(data, covariates)
-    terms = _terms(list(given), varying, options)
+    terms = _terms(list(given), varying, spec)
     shared = {
-        f"covariate_{name}": _by_block(name, given[name], series[axis.dim], blocks, options)
+        f"covariate_{name}": _by_block(name, given[name], series[axis.dim], blocks, spec)
         for name in terms.names
     }
-    outputs = terms.outputs(options) | {"maxima": Output({"block_start": len(blocks.starts)})}
-    inputs = {name: plain[name] for name in ("maxima", "zero_inflated")}
-    function = partial(_fit_block, options=options, terms=terms)
-    fit = map_cells(function, inputs, outputs, ["block_start"], masked_by="maxima", shared=shared)
-    quantity = quantity_of(plain)
+    extremes = spec.model.extremes
+    outputs = terms.outputs(spec) | {extremes: Output({"block_start": len(blocks.starts)})}
+    inputs = {"extremes": plain[extremes], "zero_inflated": plain["zero_inflated"]}
+    function = partial(_fit_block, spec=spec, terms=terms)
+    fit = map_cells(function, inputs, outputs, ["block_start"], masked_by="extremes", shared=shared)
+    quantity = spec.quantity
     words: dict[str, Any] = {
         "lr_statistic": ("likelihood-ratio statistic against the stationary fit", "1"),
         "lr_p_value": ("p-value of the likelihood-ratio test against the stationary fit", "1"),
@@ -67,9 +72,9 @@ def fit_with_covariates(
         change = f"change of the {LINKS[parameter].replace('_', ' of ')} per unit of {name}"
         words |= {slope: (change, units), f"{slope}_se": (f"standard error of the {change}", units)}
     fit = describe(fit, quantity, **words).assign(shared)
-    if "offset" in plain:
-        fit["offset"] = plain["offset"]
-    return fit.assign_attrs(options.attrs(quantity) | terms.attrs)
+    fit[extremes].attrs = plain[extremes].attrs
+    fit = fit.assign({name: plain[name].variable for name in _CARRIED if name in plain})
+    return finished(fit, replace(spec, covariates=terms.pairs))
 
 
 def at(fit: xr.Dataset, **values: Any) -> xr.Dataset:
@@ -85,15 +90,14 @@ def at(fit: xr.Dataset, **values: Any) -> xr.Dataset:
     Dataset
         A fit whose levels, periods and intervals are those of a climate that stays so.
     """
-    FitOptions.of(fit)
-    terms = Terms.of(fit)
-    if not terms.pairs or "at" in fit.attrs:
+    fit = as_fit(fit)
+    spec = FitSpec.of(fit)
+    terms = Terms(spec.covariates)
+    if not terms.pairs or spec.chosen:
         raise InputError("This fit has no covariates left to choose: call at on one that has.")
     if set(values) != set(terms.names):
         wanted = ", ".join(f"{name}=" for name in terms.names)
-        raise InputError(
-            f"The fit's covariates are {fit.attrs['covariates']}: pass {wanted} alone."
-        )
+        raise InputError(f"The fit's covariates are {', '.join(terms.names)}: pass {wanted} alone.")
     chosen = {}
     moves: dict[str, Any] = {}
     for name, value in values.items():
@@ -116,7 +120,8 @@ def at(fit: xr.Dataset, **values: Any) -> xr.Dataset:
         "p0": odds / (odds + 1 - fit["p0"]),
     }
     result = fit.drop_vars(["location_se", "scale_se"], errors="ignore").assign(moved | chosen)
-    return describe(result, quantity_of(fit)).assign_attrs(at=fit.attrs["covariates"])
+    described = describe(result[list(moved)], spec.quantity)
+    return finished(result.assign(described.data_vars), replace(spec, chosen=True))
 
 
 def _named(data: Data, covariates: Any) -> dict[str, Any]:
@@ -142,9 +147,9 @@ def _named(data: Data, covariates: Any) -> dict[str, Any]:
     return named
 
 
-def _terms(names: Sequence[str], varying: Any, options: FitOptions) -> Terms:
+def _terms(names: Sequence[str], varying: Any, spec: FitSpec) -> Terms:
     if varying is None:
-        varying = "location" if options.location is None else "scale"
+        varying = "location" if spec.location is None else "scale"
     if not isinstance(varying, Mapping):
         varying = dict.fromkeys(np.ravel(varying).tolist(), names)
     pairs = [
@@ -153,40 +158,46 @@ def _terms(names: Sequence[str], varying: Any, options: FitOptions) -> Terms:
     for parameter, name in pairs:
         require_choice("varying parameter", parameter, LINKS)
         require_choice("covariate", name, names)
-    if "location" in varying and options.location is not None:
-        raise InputError(f"The lower bound of {options.dist!r} is fixed: pass varying='scale'.")
+    if "location" in varying and spec.location is not None:
+        raise InputError(f"The lower bound of {spec.law.name!r} is fixed: pass varying='scale'.")
     if not pairs:
         raise InputError("Nothing varies: name a covariate and a parameter, or omit both.")
     return Terms(tuple(dict.fromkeys(pairs)))
 
 
 def _by_block(
-    name: str, values: Any, time: xr.DataArray, blocks: Blocks, options: FitOptions
+    name: str, values: Any, time: xr.DataArray, blocks: Blocks, spec: FitSpec
 ) -> xr.DataArray:
     """A covariate's mean in each block."""
-    if values is None or (isinstance(values, xr.DataArray) and values.dtype.kind in "MO"):
+    if values is None or (isinstance(values, xr.DataArray) and _holds_dates(values)):
         middles = blocks.starts + (blocks.length - 1) / 2
         return xr.DataArray(
             middles, dims="block_start", attrs={"long_name": "year", "units": "year"}
         )
     if not isinstance(values, xr.DataArray) or (values.dims == time.dims and not values.indexes):
         values = conform(values, time, name).assign_coords({time.dims[0]: time.variable})
+    values = _as_numbers(values, name)
     if values.ndim != 1:
         raise InputError(
             f"The covariate {name!r} must be one series in time: average over its cells."
         )
     axis = TimeAxis.of(values, values.dims[0])
-    number = (axis.water_years(options.year_start)[0] - blocks.starts[0]) // blocks.length
+    own = Meaning.of(values, axis.dim)
+    if own.block and own.year_start != spec.blocks.year_start:
+        warn(
+            f"The years of the covariate {name!r} start in month {own.year_start}, and those of "
+            f"the fit in month {spec.blocks.year_start}: give both the same year_start."
+        )
+    number = (axis.water_years(spec.blocks.year_start)[0] - blocks.starts[0]) // blocks.length
     absent = np.setdiff1d(np.flatnonzero(np.diff(blocks.edges)), number)
     if len(absent) > np.count_nonzero(np.diff(blocks.edges)) - 2:
         raise InputError(
             f"The covariate {name!r} does not cover the record: give it the same years."
         )
     if absent.size:
-        warnings.warn(
+        warn(
             f"The covariate {name!r} lacks {absent.size} blocks of the record (the first starts in "
-            f"{blocks.starts[absent[0]]}), which are left out of the fit.",
-            stacklevel=6,
+            f"{blocks.starts[absent[0]]}), which are left out of the fit."
         )
     function = partial(_block_means, axis=axis, number=number, count=len(blocks.starts), name=name)
     inputs = {"values": select(values).reset_coords(drop=True)}
@@ -194,6 +205,27 @@ def _by_block(
         function, inputs, {"mean": Output({"block_start": len(blocks.starts)})}, [axis.dim]
     )
     return means["mean"].assign_attrs(Quantity.of(values.rename(name)).attrs())
+
+
+def _holds_dates(values: xr.DataArray) -> bool:
+    if values.dtype.kind == "O" and values.size:
+        return hasattr(values.values.flat[0], "timetuple")
+    return values.dtype.kind == "M"
+
+
+def _as_numbers(values: xr.DataArray, name: str) -> xr.DataArray:
+    """A column of a table often holds its numbers as Python objects."""
+    if values.dtype.kind == "O":
+        items = pd.Series(values.values.ravel())
+        if all(isinstance(item, Real | Decimal) for item in items.dropna()):
+            numbers = items.to_numpy(float, na_value=np.nan)
+            return values.copy(data=numbers.reshape(values.shape))
+    if values.dtype.kind not in "iufb":
+        raise InputError(
+            f"The covariate {name!r} holds text or other values that are not numbers: convert it "
+            "to float, or give each category a covariate of 0 and 1."
+        )
+    return values
 
 
 def _block_means(table: Arrays, axis: TimeAxis, number: Array, count: int, name: str) -> Arrays:
@@ -205,7 +237,7 @@ def _block_means(table: Arrays, axis: TimeAxis, number: Array, count: int, name:
     return {"mean": means}
 
 
-def _fit_block(block: Arrays, options: FitOptions, terms: Terms) -> Arrays:
-    maxima = block["maxima"] + 0 * sum(block[f"covariate_{name}"] for name in terms.names)
-    record = Record(maxima, block["zero_inflated"] > 0)
-    return {**terms.fit(record, options, block), "maxima": maxima}
+def _fit_block(block: Arrays, spec: FitSpec, terms: Terms) -> Arrays:
+    known = sum(block[f"covariate_{name}"] for name in terms.names)
+    record = Record(nan_where(known, block["extremes"]), block["zero_inflated"] > 0)
+    return {**terms.fit(record, spec, block), spec.model.extremes: record.extremes}

@@ -4,28 +4,34 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from gridfreq._blockwise import Output
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import describe
-from gridfreq.distributions import LAWS, Parameters
+from gridfreq.distributions import LAWS, LMoments, Parameters
 from gridfreq.distributions.generalized import stretch
 from gridfreq.errors import InputError
+from gridfreq.fits.joined import for_each_part
 from gridfreq.fits.levels import map_curves, origin
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions, quantity_of
+from gridfreq.fits.spec import FitSpec
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
+#: Normal scores at which the exact law is integrated, and how far from its mean a GEV's may lie.
+_SCORES, _TOLERANCE = np.linspace(-4.5, 8, 126), 0.04
 _NAMES = ("mean_value", "median_value", "location", "scale", "shape")
 
 
+@for_each_part
 def largest(fit: xr.Dataset, years: Any) -> xr.Dataset:
     """Describe the largest event that a number of years will bring.
 
     Its law is a GEV: exactly so for Poisson arrivals of exponential or GPD sizes, and otherwise
-    the one with the same quartiles (the penultimate approximation). The GEV ignores the chance
-    that no event occurs at all, so it and its mean are NaN where that is 25 % or more.
+    the one with the same quartiles (the penultimate approximation). Where the mean of that one is
+    over 4 % off, and for whole numbers, it is the GEV with the same L-moments, whose mean is exact.
+    A GEV cannot stand for a period with no event, so it and its mean are NaN where the chance of
+    that is 25 % or more.
 
     Parameters
     ----------
@@ -45,29 +51,42 @@ def largest(fit: xr.Dataset, years: Any) -> xr.Dataset:
         or not (np.isfinite(spans) & (spans > 0)).all()
     ):
         raise InputError(f"years is {years!r}: pass lengths above 0, such as [50, 100].")
-    function = partial(_largest_block, options=FitOptions.of(fit), years=spans)
+    function = partial(_largest_block, spec=FitSpec.of(fit), years=spans)
     outputs = dict.fromkeys(_NAMES, Output({"years": len(spans)}))
-    result = map_curves(function, fit, outputs, cost=3 * len(spans))
+    result = map_curves(function, fit, outputs, cost=len(_SCORES) * len(spans))
     result = result.assign({name: result[name] + origin(fit) for name in _NAMES[:3]})
     result = result.assign_coords(years=spans).transpose("years", ...)
-    return describe(result, quantity_of(fit), years=("length of the period", "year"))
+    return describe(result, FitSpec.of(fit).quantity, years=("length of the period", "year"))
 
 
-def _largest_block(block: Arrays, options: FitOptions, years: Array) -> Arrays:
+def _largest_block(block: Arrays, spec: FitSpec, years: Array) -> Arrays:
     n_blocks = years / block["block"][:, None]
-    low, median, high = (curves.level(block, options, np.log(p) / n_blocks) for p in _QUARTILES)
-    if options.model == "pot" and options.dist in ("gpd", "exponential"):
-        location, scale, shape, _ = curves.parameters_of(block, options).column()
-        shape = shape if options.dist == "gpd" else 0 * scale
-        events = block["rate"][:, None] * years
-        gev = Parameters(
-            location + scale * stretch(np.log(events), shape), scale * events**shape, shape
-        )
-    else:
-        gev = _match_quartiles(low, median, high)
+    low, median, high = (spec.level(block, np.log(p) / n_blocks) for p in _QUARTILES)
+    gev, exact = _match_quartiles(low, median, high), _lmoments(block, spec, n_blocks)
+    close = abs(LAWS["gev"].to_lmoments(gev).l1 - exact.l1) <= _TOLERANCE * abs(exact.l1)
+    # The integral does not reach the end of a tail whose mean is all but infinite.
+    heavy = spec.law.shape_is_tail_index and block["shape"][:, None] > 0.75
+    keep = (close | heavy) & (not spec.law.discrete)
+    other = LAWS["gev"].from_lmoments(exact)
+    gev = Parameters(*(np.where(keep, *pair) for pair in zip(gev, other, strict=True)))
     gev = gev.map(lambda values: np.where(low == 0, np.nan, values))
     mean = np.where(gev.shape >= 1, np.inf, LAWS["gev"].to_lmoments(gev).l1)
+    if spec.law.discrete:  # which may have no spread, and so no GEV
+        mean = np.where(low == 0, np.nan, exact.l1)
     return gev._asdict() | {"mean_value": mean, "median_value": median}
+
+
+def _lmoments(block: Arrays, spec: FitSpec, n_blocks: Array) -> LMoments:
+    """The L-moments of the largest event, by quadrature of its quantiles."""
+    scores = _SCORES
+    if spec.law.discrete:  # whose quantiles are steps, and whose tail is light
+        scores = np.linspace(scores[0], 5, 20 * len(scores))
+    log_p, weights = scipy.special.log_ndtr(scores), np.exp(-(scores**2) / 2)
+    levels = spec.level(block, (log_p / n_blocks[..., None]).reshape(len(n_blocks), -1))
+    terms = levels.reshape(*n_blocks.shape, -1) * weights / weights.sum()
+    u = 2 * np.exp(log_p) - 1
+    l1, l2, l3 = ((terms * polynomial).sum(axis=-1) for polynomial in (1, u, (3 * u**2 - 1) / 2))
+    return LMoments(l1, l2, l3 / l2)
 
 
 def _match_quartiles(low: Array, median: Array, high: Array) -> Parameters:

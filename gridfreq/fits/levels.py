@@ -9,15 +9,19 @@ import xarray as xr
 
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.meaning import BLOCK_START, PEAK_THRESHOLD, Meaning, split_origin
 from gridfreq.cf.metadata import describe
 from gridfreq.cf.variables import conform
 from gridfreq.errors import InputError, require_choice
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions, quantity_of
+from gridfreq.fits.joined import for_each_part
+from gridfreq.fits.records import block_lengths
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.base import log_g_at_periods, periods_at_log_g
 
 Convention: TypeAlias = Literal["annual", "block"]
 
 
+@for_each_part
 def return_level(
     fit: xr.Dataset, periods: Any, *, convention: Convention = "annual"
 ) -> xr.DataArray:
@@ -36,14 +40,15 @@ def return_level(
     DataArray
         ``return_level`` along ``return_period``; NaN where a cell has no fit.
     """
-    options = FitOptions.of(fit)
-    periods = checked_periods(periods, options, convention)
-    function = partial(_level_block, options=options, periods=periods, convention=convention)
+    spec = FitSpec.of(fit)
+    periods = checked_periods(periods, spec, convention)
+    function = partial(_level_block, spec=spec, periods=periods, convention=convention)
     outputs = {"return_level": Output({"return_period": len(periods)})}
     levels = map_curves(function, fit, outputs, cost=len(periods))
     return as_levels(levels, fit, periods, convention, "return_level")["return_level"]
 
 
+@for_each_part
 def return_period(
     fit: xr.Dataset, values: Any, *, convention: Convention = "annual"
 ) -> xr.DataArray:
@@ -53,7 +58,7 @@ def return_period(
     ----------
     values : float, sequence of float or DataArray
         A sequence adds the dimension ``level`` (``return_level``, if the cells use that name). A
-        DataArray broadcasts against the cells.
+        DataArray broadcasts against the cells. An excess is taken with its threshold.
     convention : {"annual", "block"}
         See `return_level`.
 
@@ -63,40 +68,41 @@ def return_period(
         ``return_period`` in years; infinite above the upper bound of the law.
     """
     require_choice("convention", convention, ("annual", "block"))
-    function = partial(_period_block, options=FitOptions.of(fit), convention=convention)
+    function = partial(_period_block, spec=FitSpec.of(fit), convention=convention)
     # Named late, since the levels may have a dimension called return_period.
     periods = map_values(function, fit, values).rename("return_period")
-    return periods.assign_attrs(quantity_of(fit).attrs("return period of {}", "year"))
+    return periods.assign_attrs(FitSpec.of(fit).quantity.attrs("return period of {}", "year"))
 
 
-def checked_periods(periods: Any, options: FitOptions, convention: str) -> Array:
+def checked_periods(periods: Any, spec: FitSpec, convention: str) -> Array:
     """Return periods as a vector, or an error."""
     require_choice("convention", convention, ("annual", "block"))
     array = np.atleast_1d(periods)
     if array.dtype.kind not in "iuf" or array.ndim != 1 or not array.size:
         raise InputError(f"The return periods are {periods!r}: pass years, such as [50, 100].")
-    least = options.block if convention == "block" and options.block != "auto" else 1
-    for period in array[~(np.isfinite(array) & (array > least))]:
+    least = spec.block if convention == "block" and not spec.blocks.is_auto else 1
+    if (wrong := array[~(np.isfinite(array) & (array > least))]).size:
         raise InputError(
-            f"A return period of {period:g} has no level: pass finite periods above {least} "
+            f"A return period of {wrong[0]:g} has no level: pass finite periods above {least} "
             f"year{'s (the block)' if least > 1 else ''}, such as {100 * least}."
         )
     return array
 
 
 def curve_inputs(fit: xr.Dataset) -> dict[str, xr.DataArray]:
-    """The variables that `curves` needs."""
-    options = FitOptions.of(fit)
-    if "covariates" in fit.attrs and "at" not in fit.attrs:
+    """The variables that define the model's G."""
+    spec = FitSpec.of(fit)
+    if spec.covariates and not spec.chosen:
         raise InputError(
-            f"This fit changes with {fit.attrs['covariates']}: choose their values first, "
+            f"This fit changes with {', '.join(spec.covariate_names)}: choose their values first, "
             "with drought.at(name=values)."
         )
-    for name in curves.curve_variables(options):
-        if name not in fit:
-            raise InputError(f"The fit lacks its variable {name!r}: keep all of a fit's variables.")
-    block = fit["block"] if options.block == "auto" else xr.DataArray(float(options.block))
-    return {name: fit[name] for name in curves.curve_variables(options)} | {"block": block}
+    names = spec.model.curve_variables(spec.law)
+    if absent := [name for name in names if name not in fit]:
+        raise InputError(
+            f"The fit lacks its variable {absent[0]!r}: keep all of a fit's variables."
+        )
+    return {name: fit[name] for name in names} | {"block": block_lengths(fit, spec)}
 
 
 def map_curves(
@@ -107,26 +113,38 @@ def map_curves(
     **inputs: xr.DataArray,
 ) -> xr.Dataset:
     """Apply `function` to the curves of a fit's cells, evaluating each `cost` times."""
-    inputs = curve_inputs(fit) | inputs
-    if "block_count" in inputs:
-        cost *= fit.sizes["block_start"]
-    return map_cells(function, inputs, outputs, ["block_start"], cost=cost)
+    curves = curve_inputs(fit)
+    if any(BLOCK_START in values.dims for values in curves.values()):
+        cost *= fit.sizes[BLOCK_START]
+    return map_cells(function, curves | inputs, outputs, [BLOCK_START], cost=cost)
 
 
 def map_values(function: Callable[[Arrays], Arrays], fit: xr.Dataset, values: Any) -> xr.DataArray:
     """Apply `function` to each cell's curve and level ``x``, measured from the curve's origin."""
-    if not isinstance(values, xr.DataArray) and np.ndim(values) == 1:
-        attrs = quantity_of(fit).attrs()
+    x = from_origin(fit, values)
+    # The values may be the fit's own maxima, whose blocks are not those that a curve averages.
+    clash = BLOCK_START in x.dims
+    x = x.rename({BLOCK_START: "value_start"}) if clash else x
+    result = map_curves(function, fit, {"result": Output()}, x=x)["result"]
+    result = result.rename(value_start=BLOCK_START) if clash else result
+    return result.transpose(*(dim for dim in result.dims if dim not in fit["scale"].dims), ...)
+
+
+def from_origin(fit: xr.Dataset, values: Any) -> xr.DataArray:
+    """A user's levels, lined up with a fit's cells and measured as its curve is."""
+    like, carried = fit["scale"], None
+    if isinstance(values, xr.DataArray):
+        if PEAK_THRESHOLD in values.coords and Meaning.of(values).excess_over:
+            values, carried = split_origin(values, None)
+    elif np.ndim(values) == 1:
+        attrs = FitSpec.of(fit).quantity.attrs()
         dim = "return_level" if "level" in (*fit.dims, *fit.variables) else "level"
         values = xr.DataArray(values, coords={dim: (dim, np.asarray(values), attrs)})
-    x = conform(values, fit["scale"], "values", extra=None).astype(float) - origin(fit)
-    # The values may be the fit's own maxima, whose blocks are not those that a curve averages.
-    apart = {"block_start": "value_start"} if "block_start" in x.dims else {}
-    result = map_curves(function, fit, {"result": Output()}, x=x.rename(apart) if apart else x)[
-        "result"
-    ]
-    result = result.rename({new: old for old, new in apart.items()}) if apart else result
-    return result.transpose(*(dim for dim in result.dims if dim not in fit["scale"].dims), ...)
+    x = conform(values, like, "values", extra=None).astype(float)
+    if carried is None:
+        return x - origin(fit)
+    # The difference of the origins comes first, so that an excess of 0 stays exactly that.
+    return x + (conform(carried, like, "values", extra=None) - origin(fit))
 
 
 def origin(fit: xr.Dataset) -> Any:
@@ -141,20 +159,17 @@ def as_levels(
     if "threshold" in fit or "offset" in fit:
         result = result.assign({name: result[name] + origin(fit) for name in levels})
     result = result.assign_coords(return_period=periods).transpose("return_period", ...)
-    result = describe(result, quantity_of(fit))
-    settings = {name: fit.attrs[name] for name in ("model", "dist", "method", "block")}
+    result = describe(result, FitSpec.of(fit).quantity)
     for name in levels:
-        result[name].attrs |= settings | {"convention": convention}
+        result[name].attrs |= FitSpec.of(fit).settings() | {"convention": convention}
     return result
 
 
-def _level_block(block: Arrays, options: FitOptions, periods: Array, convention: str) -> Arrays:
-    log_g = curves.target(periods, block["block"], convention)
-    return {"return_level": curves.level(block, options, log_g)}
+def _level_block(block: Arrays, spec: FitSpec, periods: Array, convention: str) -> Arrays:
+    log_g = log_g_at_periods(periods, block["block"], convention)
+    return {"return_level": spec.level(block, log_g)}
 
 
-def _period_block(block: Arrays, options: FitOptions, convention: str) -> Arrays:
-    log_g = curves.log_cdf(block, options, block["x"][:, None])[:, 0]
-    if convention == "annual":
-        return {"result": 1 / abs(np.expm1(log_g / block["block"]))}
-    return {"result": block["block"] / abs(np.expm1(log_g))}
+def _period_block(block: Arrays, spec: FitSpec, convention: str) -> Arrays:
+    log_g = spec.log_g(block, block["x"][:, None])
+    return {"result": periods_at_log_g(log_g, block["block"], convention)[:, 0]}

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy
@@ -12,11 +11,10 @@ from gridfreq._blockwise import Output
 from gridfreq._types import Array, Arrays
 from gridfreq.distributions import Parameters
 from gridfreq.estimators.likelihood import Likelihood
-from gridfreq.estimators.newton import Minimum, inverse, minimise
-from gridfreq.estimators.sample import total
+from gridfreq.estimators.newton import inverse
 from gridfreq.estimators.standardised import LOCATION, SCALE
-from gridfreq.models.options import FitOptions
-from gridfreq.models.record import Record, fit_outputs, fit_record
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.record import Record
 from gridfreq.status import Status, flag
 
 #: The parameters that may vary, and the scale on which each is linear.
@@ -34,21 +32,10 @@ class Terms:
 
     pairs: tuple[tuple[str, str], ...] = ()
 
-    @classmethod
-    def of(cls, fit: xr.Dataset) -> "Terms":
-        """The terms of a fit."""
-        words = (term.partition(":") for term in fit.attrs.get("varying", "").split())
-        return cls(tuple((parameter, name) for parameter, _, name in words))
-
     @property
     def names(self) -> list[str]:
         """The covariates."""
         return list(dict.fromkeys(name for _, name in self.pairs))
-
-    @property
-    def attrs(self) -> dict[str, str]:
-        """The attributes of a fit that say what varies."""
-        return {"covariates": ", ".join(self.names), "varying": " ".join(map(":".join, self.pairs))}
 
     @property
     def slopes(self) -> dict[str, tuple[str, str]]:
@@ -59,14 +46,8 @@ class Terms:
 
     def covariates(self, fit: xr.Dataset) -> dict[str, xr.DataArray]:
         """A fit's covariates."""
-        series = {f"covariate_{name}": fit[f"covariate_{name}"] for name in self.names}
-        # `where` and `concat` repeat them for every cell.
-        return {
-            name: values.max([d for d in values.dims if d != "block_start"])
-            if values.ndim > 1
-            else values
-            for name, values in series.items()
-        }
+        names = (f"covariate_{name}" for name in self.names)
+        return {name: fit[name].reset_coords(drop=True) for name in names}
 
     def chosen(self, fit: xr.Dataset) -> dict[str, xr.DataArray]:
         """The values at which a fit was taken."""
@@ -87,42 +68,38 @@ class Terms:
         """What the coefficients of one parameter multiply: the constant, then its covariates."""
         return np.array([design[""], *(design[n] for p, n in self.pairs if p == parameter)])
 
-    def size_rows(self, design: Mapping[str, Array], options: FitOptions) -> Array:
+    def size_rows(self, design: Mapping[str, Array], spec: FitSpec) -> Array:
         """What each entry of the theta of F multiplies."""
-        constants = [design[""]] * options.estimator.n_parameters
+        constants = [design[""]] * spec.estimator.n_parameters
         return np.array([*constants, *(design[n] for p, n in self.pairs if p != "p0")])
 
-    def likelihood(
-        self, record: Record, options: FitOptions, design: Mapping[str, Array]
-    ) -> Likelihood:
+    def likelihood(self, record: Record, spec: FitSpec, design: Mapping[str, Array]) -> Likelihood:
         """The likelihood of F, for cells that have passed the screen."""
-        stationary = options.estimator.likelihood(record.sample)
+        stationary = spec.estimator.likelihood(record.sample)
         kinds = [LOCATION if p == "location" else SCALE for p, _ in self.pairs if p != "p0"]
         if not kinds:
             return stationary
-        return _Varying(stationary, record, kinds, self.size_rows(design, options), options)
+        return _Varying(stationary, record, kinds, self.size_rows(design, spec), spec)
 
-    def outputs(self, options: FitOptions) -> dict[str, Output]:
+    def outputs(self, spec: FitSpec) -> dict[str, Output]:
         """The variables that `fit` gives."""
         names = [*self.slopes, *(f"{s}_se" for s in self.slopes), "lr_statistic", "lr_p_value"]
-        return fit_outputs(options, 0) | dict.fromkeys(names, Output())
+        return spec.model.all_outputs(spec.estimator, 0) | dict.fromkeys(names, Output())
 
-    def fit(self, record: Record, options: FitOptions, arrays: Arrays) -> Arrays:
+    def fit(self, record: Record, spec: FitSpec, arrays: Arrays) -> Arrays:
         """Fit every cell, and test it against its stationary fit."""
         # An L-moment fit gives the counts and the screen; the rest is replaced.
-        fit = fit_record(record, FitOptions("maxima", "gumbel", "lmoments", min_size=2))
-        least = options.estimator.n_parameters + len(self.pairs) + 2
-        status = np.where(
-            fit["n_blocks"] > 0, options.estimator.screen(record.sample), Status.NO_DATA
-        )
+        fit = spec.for_reading().fit(record)
+        least = spec.estimator.n_parameters + len(self.pairs) + 2
+        status = np.where(fit["n_blocks"] > 0, spec.estimator.screen(record.sample), Status.NO_DATA)
         fit["status"] = flag(status, fit["n"] < least, Status.TOO_FEW_EVENTS)
         rows = np.flatnonzero(fit["status"] == Status.OK)
         kept = ("l1", "l2", "t3", "t4", "p0", "n", "n_blocks", "status", "zero_inflated")
-        estimated = [name for name in self.outputs(options) if name not in kept]
+        estimated = [name for name in self.outputs(spec) if name not in kept]
         fit |= {name: np.full(len(status), np.nan) for name in estimated}
         if rows.size:
             found = self._estimate(
-                Record(record.maxima[rows], record.inflated[rows]), options, arrays
+                Record(record.extremes[rows], record.inflated[rows]), spec, arrays
             )
             good = found["status"] == Status.OK
             fit["status"][rows] = found["status"]
@@ -130,11 +107,11 @@ class Terms:
                 fit[name][rows[good]] = np.broadcast_to(found[name], good.shape)[good]
         return fit
 
-    def _estimate(self, record: Record, options: FitOptions, arrays: Arrays) -> dict[str, Array]:
-        design = self.design(arrays, record.maxima.shape[1])
+    def _estimate(self, record: Record, spec: FitSpec, arrays: Arrays) -> dict[str, Array]:
+        design = self.design(arrays, record.extremes.shape[1])
         sizes, zeros = (
-            self.likelihood(record, options, design),
-            Occurrence(record, self.rows("p0", design)),
+            self.likelihood(record, spec, design),
+            spec.model.occurrence_likelihood(record, self.rows("p0", design)),
         )
         parameters, status, details = sizes.fit()
         steep = np.any(abs(zeros.minimum.theta[:, 1:]) > _STEEPEST_LOGIT, axis=1)
@@ -142,7 +119,7 @@ class Terms:
         found["status"] = flag(status, steep | ~zeros.minimum.converged, Status.NO_MAXIMUM)
         found["p0"] = zeros.active * scipy.special.expit(zeros.minimum.theta[:, 0])
 
-        places = {"p0": 1, "F": options.estimator.n_parameters}
+        places = {"p0": 1, "F": spec.estimator.n_parameters}
         minima = {"p0": zeros.minimum, "F": sizes.minimum}
         errors = {k: np.sqrt(np.einsum("cii->ci", inverse(m.hessian))) for k, m in minima.items()}
         for slope, (parameter, name) in self.slopes.items():
@@ -161,7 +138,7 @@ class Terms:
         if isinstance(sizes, _Varying):
             null = sizes.stationary.minimum
             gain = gain + np.where(null.converged, null.value - sizes.minimum.value, np.nan)
-        freedom = extra + places["F"] - options.estimator.n_parameters
+        freedom = extra + places["F"] - spec.estimator.n_parameters
         found["lr_statistic"] = 2 * np.maximum(gain, 0)
         found["lr_p_value"] = np.where(
             freedom > 0, scipy.special.chdtrc(freedom, found["lr_statistic"]), np.nan
@@ -183,12 +160,12 @@ class _Varying(Likelihood):
         record: Record,
         kinds: list[int],
         design: Array,
-        options: FitOptions,
+        spec: FitSpec,
     ) -> None:
-        super().__init__(options.law, record.sample, options.location, prior=stationary.prior)
+        super().__init__(spec.law, record.sample, spec.location, prior=stationary.prior)
         self.stationary, self.design = stationary, design
-        zero = record.inflated[:, None] & (record.maxima == 0)
-        self.x = self.standardise(np.where(zero, np.nan, record.maxima))
+        zero = record.inflated[:, None] & (record.extremes == 0)
+        self.x = self.standardise(np.where(zero, np.nan, record.extremes))
         self.kinds = np.append(self.kinds, kinds)
 
     def first_guess(self) -> Array:
@@ -199,52 +176,3 @@ class _Varying(Likelihood):
 
     def restore(self, theta: Array) -> Parameters:
         return self.stationary.restore(theta)
-
-
-class Occurrence:
-    """Logistic regression of "no event" on the rows of `design`. Without zeros, p0 stays 0."""
-
-    def __init__(self, record: Record, design: Array) -> None:
-        self.design = design
-        self.observed = ~np.isnan(record.maxima)
-        self.zero = (record.maxima == 0) & record.inflated[:, None] & (record.excesses is None)
-        self.active = np.any(self.zero, axis=1)
-
-    def p0(self, theta: Array, rows: Array, point: Array) -> Array:
-        """p0 where the design has the values `point`, as (entry, cell)."""
-        return self.active[rows] * scipy.special.expit((theta * point[:, rows].T).sum(axis=1))
-
-    def derivatives(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
-        """The negative log-likelihood, with its gradient and Hessian."""
-        size = theta.shape[1]
-        # Cells without zeros get a bowl, which leaves their theta at 0.
-        value, gradient = (theta**2).sum(axis=1) / 2, theta.copy()
-        hessian = np.tile(np.eye(size), (len(rows), 1, 1))
-        some = self.active[rows]
-        zero, observed = self.zero[rows[some]], self.observed[rows[some]]
-        logit = (theta[some, :, None] * self.design).sum(axis=1)
-        chance = scipy.special.expit(logit)
-        value[some] = total(np.logaddexp(0, logit) - zero * logit, observed)
-        for i, j in np.ndindex(size, size):
-            weights = self.design[i] * self.design[j]
-            hessian[some, i, j] = total(chance * (1 - chance) * weights, observed)
-        for i in range(size):
-            gradient[some, i] = total((chance - zero) * self.design[i], observed)
-        return value, gradient, hessian
-
-    @cached_property
-    def _constant(self) -> Array:
-        theta = np.zeros((len(self.zero), len(self.design)))
-        share = self.zero.sum(axis=1) / self.observed.sum(axis=1)
-        theta[self.active, 0] = scipy.special.logit(share[self.active])
-        return theta
-
-    @cached_property
-    def minimum(self) -> Minimum:
-        """The best coefficients of every cell."""
-        return minimise(self.derivatives, self._constant)
-
-    @property
-    def gain(self) -> Array:
-        """How much higher the log-likelihood is than with a constant p0."""
-        return self.derivatives(self._constant, np.arange(len(self.zero)))[0] - self.minimum.value

@@ -1,22 +1,23 @@
 """A fit made from known parameters."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridfreq.cf.metadata import Quantity, describe
-from gridfreq.errors import InputError, require_choice, require_count
-from gridfreq.models.options import FitOptions
+from gridfreq.errors import InputError, require_count
+from gridfreq.fits.joined import finished
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models import DEFAULT_MODEL
 from gridfreq.status import Status
-
-_OCCURRENCE = {"maxima": "p0", "pot": "rate", "smev": "rate"}
 
 
 def from_parameters(
     *,
     dist: str | None = None,
-    model: str = "maxima",
+    model: str = DEFAULT_MODEL,
     block: int = 1,
     units: str | None = None,
     long_name: str = "the values",
@@ -41,13 +42,13 @@ def from_parameters(
     Dataset
         A fit, without what only data can give (intervals and tests).
     """
-    require_choice("model for from_parameters", model, _OCCURRENCE)
-    options = FitOptions.checked(model, dist, block=require_count("block", block))
-    law = options.law
-    given: dict[str, Any] = {"p0" if model == "maxima" else "threshold": 0.0}
+    spec = FitSpec.checked(model, dist, block=require_count("block", block))
+    spec.require("given")
+    law, occurrence = spec.law, spec.model.occurrence[0]
+    given: dict[str, Any] = {"threshold" if spec.model.reads_events else occurrence: 0.0}
     if law.bounded_below:
-        given["location"] = options.location or 0.0
-    needed = list(dict.fromkeys([*law.parameter_names, _OCCURRENCE[model], *given]))
+        given["location"] = spec.location or 0.0
+    needed = list(dict.fromkeys([*law.parameter_names, occurrence, *given]))
     given |= parameters
     if set(given) != set(needed):
         wrong = [f"{name} is missing" for name in needed if name not in given]
@@ -56,9 +57,9 @@ def from_parameters(
     arrays = _aligned({name: _as_array(name, given[name]) for name in needed})
     fit = xr.Dataset(dict(zip(needed, xr.broadcast(*arrays), strict=True)))
 
-    positive = ["scale", "rate", *["shape"] * law.positive_shape]
+    positive = ["scale", "rate", *(["shape"] if law.positive_shape else [])]
     invalid = {name: (fit[name] <= 0, "above 0") for name in positive if name in fit}
-    if model == "maxima":
+    if "p0" in fit:
         invalid["p0"] = ((fit["p0"] < 0) | (fit["p0"] >= 1), "from 0 to below 1")
     missing = ~np.isfinite(sum(fit[name] for name in needed))
     for name, (bad, cure) in invalid.items():
@@ -69,14 +70,11 @@ def from_parameters(
         np.int8
     )
     fit = fit.assign({name: fit[name].where(fit["status"] == 0) for name in law.parameter_names})
-    if model == "maxima":
-        fit["zero_inflated"] = (fit["p0"] > 0).astype(np.int8)
-    else:
-        fit["events_per_block"] = fit["rate"] * options.block
-        if fit["rate"].chunks is None and (fit["rate"] > 250).any():
-            fit.attrs["steps_per_year"] = 2 * float(fit["rate"].max())  # room for `simulate`
-    quantity = Quantity(long_name, units)
-    return describe(fit, quantity).assign_attrs(options.attrs(quantity) | {"method": "given"})
+    fit = fit.assign(spec.model.occurrence_from(fit[occurrence], spec.block))
+    spec = replace(spec, quantity=Quantity(long_name, units), given=True)
+    if "rate" in fit and fit["rate"].chunks is None and (fit["rate"] > 250).any():
+        spec = replace(spec, steps_per_year=2 * float(fit["rate"].max()))  # room for `simulate`
+    return finished(describe(fit, spec.quantity), spec)
 
 
 def _aligned(arrays: dict[str, xr.DataArray]) -> tuple[xr.DataArray, ...]:

@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridfreq._types import Array, Arrays
+from gridfreq._types import Arrays
 from gridfreq.cf.metadata import describe
 from gridfreq.cf.units import units_of
 from gridfreq.cf.variables import conform
-from gridfreq.distributions import Law, Parameters
 from gridfreq.errors import InputError, require_choice
-from gridfreq.estimators.sample import total
+from gridfreq.fits.joined import as_fit, for_each_part, marked
 from gridfreq.fits.levels import Convention, map_values
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions, quantity_of
+from gridfreq.fits.spec import FitSpec
 
 # Projections come in metres or millimetres, and gauges in anything.
 _METRES = {
@@ -47,8 +45,8 @@ def shift(fit: xr.Dataset, amount: Any) -> xr.Dataset:
     Dataset
         The fit, with the rise added to its ``offset``. Levels, periods and intervals follow.
     """
-    FitOptions.of(fit)
-    quantity = quantity_of(fit)
+    fit = as_fit(fit)
+    quantity = FitSpec.of(fit).quantity
     amount = _labelled(amount, quantity.units)
     like = fit["status"].broadcast_like(fit["offset"]) if "offset" in fit else fit["status"]
     for dim in set(amount.dims) - set(like.dims):
@@ -57,7 +55,8 @@ def shift(fit: xr.Dataset, amount: Any) -> xr.Dataset:
     offset = conform(amount, like, "amount", extra=None).astype(float)
     if "offset" in fit:
         offset = offset + fit["offset"].reset_coords(drop=True)
-    return fit.assign(offset=describe(offset.to_dataset(name="offset"), quantity)["offset"])
+    offset = describe(offset.to_dataset(name="offset"), quantity)["offset"]
+    return marked(fit.assign(offset=offset))
 
 
 def _labelled(amount: Any, units: str | None) -> xr.DataArray:
@@ -84,6 +83,7 @@ def _labelled(amount: Any, units: str | None) -> xr.DataArray:
     return amount * (given_in / wanted)
 
 
+@for_each_part
 def sensitivity(fit: xr.Dataset, values: Any, *, convention: Convention = "annual") -> xr.DataArray:
     """Compute how fast the return period T of a fixed level falls as the mean level rises.
 
@@ -103,10 +103,10 @@ def sensitivity(fit: xr.Dataset, values: Any, *, convention: Convention = "annua
         ``sensitivity`` per unit of rise; NaN above the upper bound of the law.
     """
     require_choice("convention", convention, ("annual", "block"))
-    options, quantity = FitOptions.of(fit), quantity_of(fit)
-    if options.law.discrete:
-        raise InputError(f"dist={options.dist!r} has no density: fit a continuous law.")
-    function = partial(_sensitivity_block, options=options, convention=convention)
+    spec, quantity = FitSpec.of(fit), FitSpec.of(fit).quantity
+    if spec.law.discrete:
+        raise InputError(f"dist={spec.law.name!r} has no density: fit a continuous law.")
+    function = partial(_sensitivity_block, spec=spec, convention=convention)
     units = quantity.units
     if units not in (None, "1"):
         units = f"{units}-1" if str(units).isalpha() else f"({units})-1"
@@ -114,30 +114,11 @@ def sensitivity(fit: xr.Dataset, values: Any, *, convention: Convention = "annua
     return map_values(function, fit, values).rename("sensitivity").assign_attrs(attrs)
 
 
-def _sensitivity_block(block: Arrays, options: FitOptions, convention: str) -> Arrays:
+def _sensitivity_block(block: Arrays, spec: FitSpec, convention: str) -> Arrays:
     x = block["x"][:, None]
-    log_g = curves.log_cdf(block, options, x)[:, 0]
+    log_g = spec.log_g(block, x)[:, 0]
     years = block["block"] if convention == "annual" else 1
-    rate = _log_cdf_slope(block, options, x, log_g) / years / np.expm1(abs(log_g) / years)
+    slope = spec.model.log_g_slope(block, spec.law, x)[:, 0]
+    rate = slope / years / np.expm1(abs(log_g) / years)
     # A level that every year exceeds stays so; one that none reaches has no finite period.
     return {"result": np.where(log_g == -np.inf, 0, np.where(log_g < 0, -rate, np.nan))}
-
-
-def _log_cdf_slope(fit: Arrays, options: FitOptions, x: Array, log_g: Array) -> Array:
-    """The derivative of ``log G``."""
-    law, parameters = options.law, curves.parameters_of(fit, options).column()
-    if options.model == "maxima":
-        return (1 - fit["p0"]) * np.exp(law.logpdf(x, parameters)[:, 0] - log_g)
-    if options.model == "pot":
-        return fit["rate"] * fit["block"] * np.exp(law.logpdf(x, parameters)[:, 0])
-    if options.model == "smev":
-        return _power_slope(law, x, parameters, fit["events_per_block"][:, None], log_g)[:, 0]
-    parameters, counts = curves.mevd_blocks(fit, options)
-    slopes = _power_slope(law, x, parameters, counts, log_g)
-    return total(slopes, counts > 0) / (~np.isnan(counts)).sum(axis=1)
-
-
-def _power_slope(law: Law, x: Array, parameters: Parameters, n: Array, log_g: Array) -> Array:
-    """The derivative of ``F ** n``, over G."""
-    log_slope = law.logpdf(x, parameters) + curves.block_log_cdf(law.logcdf(x, parameters), n - 1)
-    return n * np.exp(log_slope - log_g[:, None])

@@ -12,6 +12,8 @@ from gridfreq.cf.bounds import with_edges
 from gridfreq.cf.space import POSITION_NAMES
 from gridfreq.cf.time import DAY, TIME_NAMES, find_time
 from gridfreq.errors import InputError
+from gridfreq.fits.joined import is_marked, marked
+from gridfreq.fits.spec import FORMAT
 from gridfreq.io import stamps
 from gridfreq.io.opening import open_variables
 from gridfreq.io.options import ReadOptions
@@ -26,7 +28,7 @@ _SPELLINGS = {
 
 
 def open_grid(source: Source, options: ReadOptions) -> xr.Dataset:
-    """The file's variables, not yet read or chunked. A saved fit is left as it is."""
+    """The file's variables, not yet read or chunked. A saved fit keeps its values."""
     opened = open_variables(source, options)
     data = opened.copy()
     if not is_fit(data):
@@ -36,6 +38,8 @@ def open_grid(source: Source, options: ReadOptions) -> xr.Dataset:
                 for other in others:
                     if other in variable.attrs:
                         variable.attrs.setdefault(name, variable.attrs[other])
+    elif "status" in data and not is_marked(data) and data.attrs["gridfreq_format"] < FORMAT:
+        data = marked(data)  # so that it can be joined to other fits
     data = with_edges(_with_dates(data, options))
     data.set_close(opened.close)
     return data

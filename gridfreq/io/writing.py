@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from gridfreq.cf.meaning import warn_of_loss
 from gridfreq.errors import InputError
 from gridfreq.io.provenance import comes_from
 from gridfreq.io.scratch import scratch_folder
@@ -44,6 +45,8 @@ def save(
     if isinstance(data, xr.DataArray):
         name = "values" if data.name is None else str(data.name)
         data = data.to_dataset(name=f"{name}_value" if name in data.coords else name)
+    if isinstance(data, xr.Dataset) and writer.takes_tables:
+        warn_of_loss(data, path.name)
     if isinstance(data, pd.DataFrame) and not writer.takes_tables:
         raise InputError(f"A table cannot be saved as {path.name!r}: end the name in .csv.")
     if isinstance(data, xr.Dataset) and comes_from(data, path):

@@ -16,9 +16,9 @@ from gridfreq.errors import InputError
 from gridfreq.events.peaks import peaks
 from gridfreq.events.runs import events
 from gridfreq.fits import levels
-from gridfreq.fits.at_site import RECORD_DIMS, require_record
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions, quantity_of
+from gridfreq.fits.joined import as_fit
+from gridfreq.fits.records import RECORD_DIMS, observed_extremes, require_record
+from gridfreq.fits.spec import FitSpec
 from gridfreq.plot import canvas, style
 from gridfreq.plot.series import draw_series, site_series
 from gridfreq.plot.site import Site
@@ -152,26 +152,27 @@ class _SiteFit:
 
     @classmethod
     def of(cls, whole: xr.Dataset, site: Any, heading: str | None = None) -> "_SiteFit":
-        levels.curve_inputs(whole)  # refuses what is no fit
-        own = [*RECORD_DIMS, *["region"] * ("region" not in whole["status"].dims)]
+        FitSpec.of(whole)  # refuses what is no fit
+        own = [*RECORD_DIMS, *({"region"} - set(whole["status"].dims))]
         chosen = Site.find(whole, site, own)
-        fit = chosen.take(whole).compute()
+        fit = as_fit(chosen.take(whole)).compute()
+        levels.curve_inputs(fit)  # refuses covariates whose values are not chosen
         if status := Status(fit["status"].item()):
             raise InputError(f"This site has no fit ({status.cause}): choose another.")
         return cls(fit, chosen.heading if heading is None else heading)
 
     def with_one_law(self) -> "_SiteFit":
         """Refuse a fit whose maxima cannot be held against one distribution."""
-        require_record(self.fit, "maxima")
-        if "covariates" in self.fit.attrs:
+        require_record(self.fit, self.spec.model.extremes)
+        if self.spec.covariates:
             raise InputError("With covariates each block has its own law: draw plot.return_level.")
         if not self.sizes.size:
             raise InputError("This site has no events of its own: draw plot.return_level.")
         return self
 
     @cached_property
-    def options(self) -> FitOptions:
-        return FitOptions.of(self.fit)
+    def spec(self) -> FitSpec:
+        return FitSpec.of(self.fit)
 
     @cached_property
     def curve(self) -> Arrays:
@@ -193,9 +194,9 @@ class _SiteFit:
     @cached_property
     def maxima(self) -> Array:
         """The observed block maxima, ascending and measured from the origin."""
-        if "maxima" not in self.fit or "covariates" in self.fit.attrs:
+        if self.spec.model.extremes not in self.fit or self.spec.covariates:
             return np.empty(0)
-        return np.sort(self.fit["maxima"].dropna("block_start").values)
+        return np.sort(observed_extremes(self.fit).dropna("block_start").values)
 
     @property
     def sizes(self) -> Array:
@@ -209,11 +210,11 @@ class _SiteFit:
 
     @np.errstate(all="ignore")
     def cdf(self, x: Array) -> Array:
-        return np.exp(curves.log_cdf(self.curve, self.options, x[None]))[0]
+        return np.exp(self.spec.log_g(self.curve, x[None]))[0]
 
     @np.errstate(all="ignore")
     def quantile(self, p: Array) -> Array:
-        return curves.level(self.curve, self.options, np.log(p)[None])[0]
+        return self.spec.level(self.curve, np.log(p)[None])[0]
 
     @property
     def periods(self) -> Array:
@@ -222,7 +223,7 @@ class _SiteFit:
         return -1 / np.expm1(np.log(positions) / self.block)
 
     def label(self, pattern: str = "{}") -> str:
-        attrs = quantity_of(self.fit).attrs(pattern)
+        attrs = FitSpec.of(self.fit).quantity.attrs(pattern)
         return style.label(xr.DataArray(0, attrs=attrs), width=38)
 
     def band(self, longest: float | None, level: float | None, options: Any) -> xr.Dataset:
@@ -244,7 +245,7 @@ def _single(draw: Any, one: _SiteFit, ax: Any) -> Figure:
 
 def _draw_levels(axis: Any, one: _SiteFit, band: xr.Dataset) -> None:
     periods, fitted = band["return_period"].values, band["return_level"].values
-    axis.plot(periods, fitted, color=style.MODEL, lw=1.6, label=style.model_name(one.options))
+    axis.plot(periods, fitted, color=style.MODEL, lw=1.6, label=style.model_name(one.spec))
     if len(one.sizes):
         kept = (one.maxima != 0) | (not one.inflated)
         observed = one.periods[kept], one.maxima[kept] + one.origin
@@ -280,24 +281,24 @@ def _draw_density(axis: Any, one: _SiteFit) -> None:
     count = int(np.clip(1.5 * np.sqrt(len(one.sizes)), 5, 40))
     edges = np.histogram_bin_edges(one.sizes, count)
     fine = np.linspace(edges[0], edges[-1], 201)
-    if one.options.law.discrete or not (one.sizes % 1).any():  # bars must hold as many integers
+    if one.spec.law.discrete or not (one.sizes % 1).any():  # bars must hold as many integers
         width = np.ceil(edges[1] - edges[0])
         edges = np.arange(edges[0] - 0.5, edges[-1] + width, width)
-        fine = edges if one.options.law.discrete else fine
+        fine = edges if one.spec.law.discrete else fine
     heights, _, _ = axis.hist(
         one.sizes + one.origin, edges + one.origin, density=True, label="Observed", **style.BARS
     )
     model = np.diff(one.cdf(fine)) / np.diff(fine) / (1 - one.no_event)
     middles = (fine[1:] + fine[:-1]) / 2 + one.origin
-    axis.plot(middles, model, color=style.MODEL, lw=1.6, label=style.model_name(one.options))
-    units = style.units(quantity_of(one.fit).units)
+    axis.plot(middles, model, color=style.MODEL, lw=1.6, label=style.model_name(one.spec))
+    units = style.units(FitSpec.of(one.fit).quantity.units)
     axis.set(xlabel=one.label(), ylabel=f"Density ({f'per {units}' if units else '–'})")
     axis.set_ylim(0, 1.25 * np.clip(np.nanmax(model), heights.max(), 2 * heights.max()))
     canvas.legend(axis, loc="upper right")
 
 
 def _draw_maxima(axis: Any, one: _SiteFit) -> None:
-    maxima = one.fit["maxima"].dropna("block_start")
+    maxima = observed_extremes(one.fit).dropna("block_start")
     middles, values = maxima["block_start"].values + (one.block - 1) / 2, maxima.values + one.origin
     if one.inflated and (one.origin or (one.maxima == 0).any()):
         axis.vlines(middles, one.origin, values, color=style.DATA, lw=0.5, alpha=0.6)

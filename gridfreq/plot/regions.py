@@ -10,12 +10,12 @@ from gridfreq._types import Array
 from gridfreq.cf.variables import require_result, take_cells
 from gridfreq.distributions import LAWS, LMoments
 from gridfreq.errors import InputError
-from gridfreq.fits.at_site import require_record
-from gridfreq.models.options import FitOptions
+from gridfreq.fits.records import observed_extremes, require_record
+from gridfreq.fits.spec import FitSpec
 from gridfreq.plot import canvas, style
 from gridfreq.regional import growth
 from gridfreq.regional.homogeneity import CANDIDATES
-from gridfreq.regional.labels import Regions, named_variable
+from gridfreq.regional.labels import Regions, by_region, named_variable
 from gridfreq.regional.partitions import subsample
 from gridfreq.uncertainty.intervals import growth_interval
 
@@ -99,16 +99,19 @@ def growth_curve(
     -------
     Figure
     """
-    settings, found = FitOptions.of(fit), Regions.of(fit)
-    require_record(fit, "maxima")
+    fit = by_region(fit)
+    spec, found = FitSpec.of(fit), Regions.of(fit)
+    require_record(fit, spec.model.extremes)
+    if fit["region_size"].ndim > 1:
+        raise InputError("Regional fits were joined into this one: select one, as with sel.")
     known = found.names.tolist()
     names = known if region is None else np.ravel(region).tolist()
     if len(names) > _MOST_PANELS or not set(names) <= set(known):
         raise InputError(f"Choose up to {_MOST_PANELS} regions with region=, such as {known[:3]}.")
     codes = found.codes.where(fit["pooled"] > 0, -1).transpose(*fit["status"].dims).values.ravel()
-    reach = np.log(3 * max(int(fit["n" if settings.model == "maxima" else "n_blocks"].max()), 30))
+    reach = np.log(3 * max(int(fit["n_blocks" if spec.model.reads_events else "n"].max()), 30))
     variates = np.linspace(-1.9, reach, 50)
-    periods = -1 / np.expm1(-np.exp(-variates) / settings.block)
+    periods = -1 / np.expm1(-np.exp(-variates) / spec.block)
     if level is None:
         band = growth.growth_curve(fit, periods).to_dataset().compute()
     else:
@@ -119,7 +122,7 @@ def growth_curve(
         number, curve = known.index(name), band.sel(region=name)
         members = np.flatnonzero(codes == number)
         sites = members[subsample(len(members), _MOST_SITES, 0)]
-        points = _scaled_maxima(fit, sites, settings)
+        points = _scaled_maxima(fit, sites, spec)
         dots = {"ms": 2.5, "mew": 0, "alpha": 0.55, "rasterized": True}
         drawn = (
             f"{len(sites)} of " * (len(sites) < len(members))
@@ -140,20 +143,22 @@ def growth_curve(
     return figure
 
 
-def _scaled_maxima(fit: xr.Dataset, sites: Array, options: FitOptions) -> tuple[Array, Array]:
+def _scaled_maxima(fit: xr.Dataset, sites: Array, spec: FitSpec) -> tuple[Array, Array]:
     """The Gumbel variates and scaled values of these sites' maxima."""
-    names = [name for name in ("maxima", "index", "zero_inflated") if name in fit]
-    table = take_cells(fit[names], fit["status"], sites, "drawn").compute()
+    table = fit[[name for name in ("index", "zero_inflated") if name in fit]]
+    table = take_cells(
+        table.assign(maxima=observed_extremes(fit)), fit["status"], sites, "drawn"
+    ).compute()
     maxima = table["maxima"].transpose("drawn", "block_start").values
-    if options.model == "maxima":  # whose growth curve is that of the non-zero maxima
+    if not spec.model.reads_events:  # whose growth curve is that of the non-zero maxima
         maxima = np.where(
             (maxima == 0) & (table["zero_inflated"].values[:, None] > 0), np.nan, maxima
         )
     maxima = np.sort(maxima, axis=1)
     n = np.isfinite(maxima).sum(axis=1, keepdims=True)
     positions = (np.arange(1, maxima.shape[1] + 1) - 0.3) / (n + 0.4)
-    kept = np.isfinite(maxima) & ((maxima != 0) | (options.model == "maxima"))
-    scaled = (maxima - (options.location or 0)) / table["index"].values[:, None]
+    kept = np.isfinite(maxima) & ((maxima != 0) | (not spec.model.reads_events))
+    scaled = (maxima - (spec.location or 0)) / table["index"].values[:, None]
     return -np.log(-np.log(positions[kept])), scaled[kept]
 
 

@@ -8,10 +8,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gridfreq._types import Array
+from gridfreq.cf.meaning import PEAK_THRESHOLD
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, conform, select
 from gridfreq.errors import InputError
-from gridfreq.events.peaks import PEAK_THRESHOLD, peaks
+from gridfreq.events.peaks import peaks
 from gridfreq.events.runs import events
 from gridfreq.events.series import accumulated, smoothed
 from gridfreq.events.threshold import along_time, quantile_threshold

@@ -8,7 +8,7 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 
-from gridfreq.models.options import FitOptions
+from gridfreq.fits.spec import FitSpec
 
 #: Okabe and Ito's palette, then Paul Tol's muted one.
 CATEGORIES = (
@@ -54,11 +54,10 @@ def raised(power: object) -> str:
     return str(power).translate(_SUPERSCRIPTS)
 
 
-def model_name(options: FitOptions) -> str:
+def model_name(spec: FitSpec) -> str:
     """A short name for a legend."""
-    law = options.dist.upper() if len(options.dist) == 3 else options.dist.capitalize()
-    stars = {"count": "*", "parameters": "**"}.get(options.vary or "", "")
-    return law if options.model == "maxima" else f"{options.model.upper()}{stars}, {law}"
+    name = spec.law.name
+    return spec.model.label(name.upper() if len(name) == 3 else name.capitalize())
 
 
 def region_name(name: object) -> str:

@@ -16,8 +16,9 @@ from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import describe
 from gridfreq.cf.variables import conform
 from gridfreq.errors import InputError
-from gridfreq.models.options import FitOptions, quantity_of
-from gridfreq.regional.labels import Regions, is_regional, named_variable
+from gridfreq.fits.records import observed_extremes
+from gridfreq.fits.spec import FitSpec
+from gridfreq.regional.labels import Regions, by_region, named_variable
 
 _HERMITE_TERMS = 60
 #: Regions of influence overlap, so their scores meet in one table, of at most this many blocks.
@@ -40,9 +41,9 @@ def site_correlation(fit: xr.Dataset, *, regions: Any = None) -> xr.DataArray:
     DataArray
         ``correlation`` along ``region``; for regions of influence, for each cell.
     """
-    FitOptions.of(fit)
+    fit = by_region(fit)
     if regions is None:
-        if not is_regional(fit):
+        if not FitSpec.of(fit).is_pooled:
             raise InputError("The fit has no regions: pass regions=, as 1 for all sites.")
         return region_correlation(fit, "estimate").rename("correlation")
     found = Regions.given(named_variable(fit, regions, "regions"), fit["status"])
@@ -54,7 +55,7 @@ def region_correlation(
 ) -> xr.DataArray:
     """The option `correlation` for each of these regions, or of those that the fit has pooled."""
     if isinstance(correlation, str) and correlation == "estimate":
-        if ("region_correlation" if regions is None else "maxima") not in fit:
+        if ("region_correlation" if regions is None else FitSpec.of(fit).model.extremes) not in fit:
             raise InputError(
                 "This fit holds no record from which to estimate the correlation between sites: "
                 "pass correlation=, as 0 for independent sites."
@@ -86,31 +87,9 @@ def neighbour_correlation(
     return map_table(function, table, {"correlation": Output()}, [*core, "feature"])["correlation"]
 
 
-def latent_exceedances(
-    rng: np.random.Generator, count: int, blocks: Array, p0: Array, correlation: float
-) -> Array:
-    """Simulate a region `count` times: ``1 - F`` as (replicate, site, block), NaN with no event.
-
-    The sites have records of `blocks` blocks that begin together.
-    """
-    shape = (count, len(blocks), int(blocks.max()))
-    if correlation > 0:
-        latent = np.sqrt(1 - correlation) * rng.standard_normal(shape)
-        latent += np.sqrt(correlation) * rng.standard_normal((count, 1, shape[2]))
-        exceedance = scipy.special.ndtr(latent, out=latent)
-    else:
-        exceedance = rng.random(shape)
-    if p0.any():
-        exceedance /= 1 - p0[:, None]
-        exceedance[exceedance >= 1] = np.nan
-    if blocks.min() < shape[2]:
-        exceedance[:, np.arange(shape[2]) >= blocks[:, None]] = np.nan
-    return exceedance
-
-
 def _score_inputs(fit: xr.Dataset) -> dict[str, xr.DataArray]:
     inflated = fit.get("zero_inflated", xr.DataArray(1))
-    return {"maxima": fit["maxima"], "status": fit["status"], "inflated": inflated}
+    return {"maxima": observed_extremes(fit), "status": fit["status"], "inflated": inflated}
 
 
 def _estimate(fit: xr.Dataset, regions: Regions) -> xr.DataArray:
@@ -124,7 +103,7 @@ def _estimate(fit: xr.Dataset, regions: Regions) -> xr.DataArray:
     sums = map_cells(function, inputs, outputs, ["block_start"], cost=_HERMITE_TERMS)
     inputs = {name: sums[name] for name in outputs}
     result = map_table(_solve, inputs, {"correlation": Output()}, [*by_block, "term"])
-    return describe(regions.label(result), quantity_of(fit))["correlation"]
+    return describe(regions.label(result), FitSpec.of(fit).quantity)["correlation"]
 
 
 def _score_block(block: Arrays, count: int) -> Arrays:

@@ -10,7 +10,7 @@ from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.space import find_lon_lat
 from gridfreq.cf.time import find_time
-from gridfreq.cf.variables import Data, select
+from gridfreq.cf.variables import Data, conform, select
 from gridfreq.errors import InputError
 from gridfreq.events.blocks import block_maxima
 from gridfreq.regional.lmoments import lmoments
@@ -113,6 +113,12 @@ def feature_inputs(data: Data, dim: Hashable | None = None) -> dict[str, xr.Data
                 )
         inputs[f"feature {number}"] = array.rename({dim: "feature"}) if dim in array.dims else array
     return inputs
+
+
+def places_of(fit: xr.Dataset, traits: Data | None) -> dict[str, xr.DataArray]:
+    """Where a fit's cells are, on the sphere or in `traits`, as inputs of `map_table`."""
+    places = unit_vectors(fit) if traits is None else feature_inputs(traits)
+    return {f"place {name}": conform(v, fit["status"], "traits") for name, v in places.items()}
 
 
 def feature_table(block: Arrays, standardize: bool, prefix: str = "feature") -> tuple[Array, Array]:

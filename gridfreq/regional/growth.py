@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridfreq.cf.meaning import Meaning
 from gridfreq.cf.metadata import Quantity
 from gridfreq.errors import InputError
 from gridfreq.fits.levels import Convention, return_level
-from gridfreq.models.options import FitOptions, quantity_of
-from gridfreq.regional.labels import is_regional
+from gridfreq.fits.spec import FitSpec, Pooled
+from gridfreq.regional.labels import by_region
+from gridfreq.regional.pooling import pooling_of
 from gridfreq.status import Status
 
 
@@ -32,23 +34,24 @@ def growth_curve(
     DataArray
         ``growth_factor`` along ``return_period`` and ``region``.
     """
+    fit = by_region(fit)
     factors = return_level(unit_fit(fit), periods, convention=convention).rename("growth_factor")
-    return factors.assign_attrs(quantity_of(fit).attrs("growth factor of {}", "1"))
+    return factors.assign_attrs(FitSpec.of(fit).quantity.attrs("growth factor of {}", "1"))
 
 
 def unit_fit(fit: xr.Dataset) -> xr.Dataset:
     """The fit of a site with an index of 1 and no zeros, for each growth curve."""
-    options = FitOptions.of(fit)
-    if not is_regional(fit):
+    spec = FitSpec.of(fit)
+    if not pooling_of(fit).has_growth_curves:
         raise InputError("Only a regional fit has growth curves: fit with regions= or neighbours=.")
-    unit = xr.Dataset({name: fit[f"growth_{name}"] for name in options.law.parameter_names})
+    unit = xr.Dataset({name: fit[f"growth_{name}"] for name in spec.law.parameter_names})
     nothing = xr.zeros_like(unit["scale"])
     unit["status"] = (unit["scale"].isnull() * Status.NO_SOLUTION).astype(np.int8)
-    if options.model == "maxima":
-        unit = unit.assign(p0=nothing, zero_inflated=nothing)
-    else:
-        rate = fit["region_rate"]
-        unit = unit.assign(rate=rate, events_per_block=rate * options.block)
-    options = replace(options, location=None if options.location is None else 0.0)
-    quantity = Quantity(f"{quantity_of(fit).long_name} over its index", "1")
-    return unit.assign_attrs(options.attrs(quantity))
+    usual = fit["region_rate"] if spec.model.reads_events else nothing
+    unit = unit.assign(spec.model.occurrence_from(usual, spec.block))
+    estimator = replace(spec.estimator, location=None if spec.location is None else 0.0)
+    quantity = Quantity(f"{spec.quantity.long_name} over its index", "1")
+    spec = replace(
+        spec, estimator=estimator, pooling=Pooled(), quantity=quantity, meaning=Meaning()
+    )
+    return unit.assign_attrs(spec.attrs())

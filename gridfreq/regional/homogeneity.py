@@ -11,16 +11,25 @@ from gridfreq._blockwise import Output, map_table, slabs
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import describe, flag_attrs
 from gridfreq.distributions import LAWS, LMoments
-from gridfreq.errors import require_count
+from gridfreq.errors import require_count, warn
 from gridfreq.estimators import Sample
-from gridfreq.models.options import FitOptions, quantity_of
-from gridfreq.regional.dependence import latent_exceedances, region_correlation
-from gridfreq.regional.labels import Regions, is_regional, named_variable, whole_regions
+from gridfreq.fits.pivot_tables import latent_exceedances
+from gridfreq.fits.spec import FitSpec
+from gridfreq.regional.base import site_inputs
+from gridfreq.regional.dependence import region_correlation
+from gridfreq.regional.index_flood import has_negative_values, near_zero, site_ratios
+from gridfreq.regional.labels import Regions, by_region, named_variable, whole_regions
 from gridfreq.regional.lmoments import fit_table, is_table
-from gridfreq.regional.pooling import site_inputs, site_ratios
+from gridfreq.regional.pooling import pooling_of
 from gridfreq.status import Status
 
 CANDIDATES = ("glo", "gev", "gno", "pe3", "gpd")
+_ESTIMATOR_FAILED = (
+    Status.NO_SOLUTION,
+    Status.NO_MAXIMUM,
+    Status.NO_CONVERGENCE,
+    Status.INFINITE_MEAN,
+)
 _MEASURES = ("H1", "H2", "H3")
 _REASONS = (
     "ok",
@@ -69,34 +78,43 @@ def homogeneity(
     """
     regions = named_variable(fit, regions, "regions")
     if is_table(fit):
-        fit = fit_table(fit, FitOptions.checked(dist="glo"))
-    options = FitOptions.of(fit)
-    if regions is None and is_regional(fit):
+        fit = fit_table(fit, FitSpec.checked(dist="glo"))
+    fit = by_region(fit)
+    spec = FitSpec.of(fit)
+    if spec.covariates or spec.model.censoring:
+        warn(
+            "These measures take each site's values as they are, with no covariates or censoring: "
+            "differences in a trend, or among the censored values, count as heterogeneity."
+        )
+    # The measures rest on the sample's L-moments, whatever the estimator made of them.
+    fit = fit.assign(status=fit["status"].where(~fit["status"].isin(_ESTIMATOR_FAILED), 0))
+    if regions is None and pooling_of(fit).has_growth_curves:
         found, correlation = whole_regions(fit), region_correlation(fit, correlation)
     else:
         found = Regions.given(1 if regions is None else regions, fit["status"])
         correlation = region_correlation(fit, correlation, found)
     inputs = site_inputs(fit) | {"code": found.codes, "correlation": correlation}
-    if is_regional(fit):
+    inputs["signed"] = has_negative_values(fit)
+    if "pooled" in fit.data_vars:
         inputs["pooled"] = fit["pooled"]
-    by_region = partial(Output, per_cell=False)
+    regional = partial(Output, per_cell=False)
     outputs = {"discordancy": Output(), "discordant": Output(dtype=bool)}
-    outputs |= dict.fromkeys("HV", by_region(found.dim | {"measure": len(_MEASURES)}))
-    outputs["Z"] = by_region(found.dim | {"dist": len(CANDIDATES)})
-    outputs |= dict.fromkeys(["critical_discordancy", "correlation"], by_region(found.dim))
+    outputs |= dict.fromkeys("HV", regional(found.dim | {"measure": len(_MEASURES)}))
+    outputs["Z"] = regional(found.dim | {"dist": len(CANDIDATES)})
+    outputs |= dict.fromkeys(["critical_discordancy", "correlation"], regional(found.dim))
     outputs |= {
-        "region_size": by_region(found.dim, np.int32),
-        "reason": by_region(found.dim, np.int8),
+        "region_size": regional(found.dim, np.int32),
+        "reason": regional(found.dim, np.int8),
     }
     counts: dict[str, Any] = {
         "n_sim": require_count("n_sim", n_sim, 2),
         "seed": require_count("seed", seed, 0),
     }
-    result = map_table(partial(_test_table, options=options, **counts), inputs, outputs, ["region"])
+    result = map_table(partial(_test_table, spec=spec, **counts), inputs, outputs, ["region"])
     result = found.label(result.assign_coords(measure=list(_MEASURES), dist=list(CANDIDATES)))
     labels = found.labels.transpose(*result["discordancy"].dims).variable
     result = result.drop_vars("cluster", errors="ignore").assign(cluster=labels)
-    result = describe(result, quantity_of(fit), **_DESCRIPTIONS)
+    result = describe(result, FitSpec.of(fit).quantity, **_DESCRIPTIONS)
     result["reason"].attrs |= flag_attrs(enumerate(_REASONS))
     return result.assign_attrs(counts)
 
@@ -109,9 +127,14 @@ def critical_discordancy(sites: int) -> float:
     return float(min((sites - 1) * quantile / (sites - 4 + 3 * quantile), 3))
 
 
-def _test_table(sites: Arrays, options: FitOptions, n_sim: int, seed: int) -> Arrays:
-    _, ratios = site_ratios(sites, options)
-    usable = sites.get("pooled", np.isin(sites["status"], (Status.OK, Status.NO_SOLUTION))) > 0
+def _test_table(sites: Arrays, spec: FitSpec, n_sim: int, seed: int) -> Arrays:
+    index, ratios = site_ratios(sites, spec)
+    usable = sites.get("pooled", sites["status"] == Status.OK) > 0
+    if (usable & near_zero(sites, index)).any():
+        warn(
+            "At some sites the values take both signs and have a mean near 0, so their L-CV, and "
+            "with it H1, H2 and the discordancy, mean little: go by H3 and Z."
+        )
     usable &= np.isfinite(ratios).all(axis=1)
     count = len(sites["correlation"])
     result = {

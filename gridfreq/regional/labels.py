@@ -1,6 +1,6 @@
 """Region labels, of any type, as the numbers 0, 1, ... that array code needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridfreq._blockwise import Output, map_cells
+from gridfreq._blockwise import Output, map_cells, map_table
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.variables import Data, conform
 from gridfreq.errors import InputError
+from gridfreq.fits.joined import as_fit
+from gridfreq.fits.spec import FitSpec
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Regions:
 
     labels: xr.DataArray
     names: Array
+    #: The codes, if they have passed through a check.
+    checked: xr.DataArray | None = None
 
     @classmethod
     def given(cls, regions: Any, like: xr.DataArray) -> "Regions":
@@ -49,7 +53,7 @@ class Regions:
     def of(cls, fit: xr.Dataset) -> "Regions":
         """The regions of a regional fit."""
         if "cluster" not in fit.variables or "region" not in fit.dims:
-            cause = "neighbours, not regions" if "neighbours" in fit.attrs else "no regions"
+            cause = "neighbours, not regions" if fit.attrs.get("neighbours") else "no regions"
             raise InputError(f"This needs regions, and the fit has {cause}: fit with regions=.")
         return cls(fit["cluster"].reset_coords(drop=True), fit["region"].values)
 
@@ -61,6 +65,8 @@ class Regions:
     @property
     def codes(self) -> xr.DataArray:
         """Each cell's place in `names`; -1 where it has no region."""
+        if self.checked is not None:
+            return self.checked
         function = partial(_code_block, names=self.names)
         return map_cells(function, {"label": self.labels}, {"code": Output(dtype=int)})["code"]
 
@@ -69,26 +75,69 @@ class Regions:
         return result.assign_coords(region=("region", self.names, {"long_name": "region"}))
 
     def spread(self, values: xr.DataArray) -> xr.DataArray:
-        """Give each cell its region's value."""
+        """Give each cell its region's value. In joined fits that may differ from cell to cell."""
         outputs = {"value": Output()}
+        if values.dims != ("region",):
+            inputs = {"code": self.codes, "values": values.reset_coords(drop=True)}
+            return map_cells(_own_value_block, inputs, outputs, ["region"])["value"]
         cells = map_cells(_spread_block, {"code": self.codes}, outputs, shared={"values": values})
         return cells["value"]
 
 
-def is_regional(fit: xr.Dataset) -> bool:
-    """Whether a fit pools sites."""
-    return "pooled_cells" in fit.attrs
+def by_region(fit: xr.Dataset) -> xr.Dataset:
+    """A fit with one value of each regional variable for each region, if it has only one.
+
+    ``where`` and ``concat`` repeat those variables for every cell.
+    """
+    fit = as_fit(fit)
+    repeated = {
+        name: values.reset_coords(drop=True)
+        for name, values in fit.data_vars.items()
+        if "region" in values.dims and values.ndim > 1
+    }
+    if not repeated or "region" in fit["status"].dims:
+        return fit
+
+    def reduced(values: xr.DataArray, how: str) -> xr.DataArray:
+        return getattr(values, how)(
+            [dim for dim in values.dims if dim != "region"], keep_attrs=True
+        )
+
+    if any(values.chunks is not None for values in repeated.values()):
+        single = fit["status"].size == FitSpec.of(fit).pooling.cells
+    else:
+        single = not any((reduced(v, "max") > reduced(v, "min")).any() for v in repeated.values())
+    return fit.assign({n: reduced(v, "max") for n, v in repeated.items()}) if single else fit
 
 
 def whole_regions(fit: xr.Dataset) -> Regions:
-    """The regions of a fit that still has all of its cells."""
-    regions = Regions.of(fit)
-    if fit["status"].size != fit.attrs["pooled_cells"]:
+    """The regions of a fit from `by_region`. Each must have all of its sites, or none."""
+    regions, size, cells = Regions.of(fit), fit["status"].size, FitSpec.of(fit).pooling.cells
+    if fit["region_size"].ndim > 1:
         raise InputError(
-            f"This regional fit has {fit['status'].size} of its {fit.attrs['pooled_cells']} cells, "
-            "and this step needs all: select cells from its result instead."
+            "Regional fits were joined into this one, and this step needs the regions of a single "
+            "fit: select one first, as with sel."
         )
-    return regions
+    if size != cells and fit["status"].chunks is not None:
+        raise _incomplete(f"{size} of its {cells} cells")
+    inputs = {"code": regions.codes, "pooled": fit["pooled"], "size": fit["region_size"]}
+    codes = map_table(_complete_table, inputs, {"code": Output(dtype=int)}, ["region"])["code"]
+    return replace(regions, checked=codes)
+
+
+def _complete_table(table: Arrays) -> Arrays:
+    sizes = np.nan_to_num(np.ravel(table["size"]))
+    present = np.bincount(table["code"][table["pooled"] > 0], minlength=len(sizes))
+    if (wrong := np.flatnonzero((present > 0) & (present != sizes))).size:
+        raise _incomplete(f"{present[wrong[0]]} of the {sizes[wrong[0]]:g} sites of a region")
+    return {"code": table["code"]}
+
+
+def _incomplete(what: str) -> InputError:
+    return InputError(
+        f"This regional fit has {what}, and this step needs all: select cells from its result "
+        "instead."
+    )
 
 
 def named_variable(data: Data, value: Any, option: str) -> Any:
@@ -123,12 +172,17 @@ def _none(labels: Array) -> Any:
 def _code_block(block: Arrays, names: Array) -> Arrays:
     labels = _cleaned(block["label"])
     codes = pd.Index(_cleaned(names)).get_indexer(pd.Index(labels))
-    for label in labels[(codes < 0) & (labels != _none(labels))]:
+    if (unknown := labels[(codes < 0) & (labels != _none(labels))]).size:
         raise InputError(
-            f"The label {label!r} is not among the regions {names.tolist()}: "
+            f"The label {unknown[0]!r} is not among the regions {names.tolist()}: "
             "compute labels that you have changed, before you pass them."
         )
     return {"code": codes}
+
+
+def _own_value_block(block: Arrays) -> Arrays:
+    values = block["values"][np.arange(len(block["code"])), block["code"]]
+    return {"value": np.where(block["code"] >= 0, values, np.nan)}
 
 
 def _spread_block(block: Arrays) -> Arrays:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gridfreq.estimators import METHODS
-from gridfreq.models.options import FitOptions, quantity_of
-from gridfreq.report.checks import REPLICATES, Checks
+from gridfreq.diagnostics.samples import REPLICATES
+from gridfreq.fits.spec import FitSpec
+from gridfreq.report.checks import Checks
 from gridfreq.report.findings import Findings, Regional
 
 #: How the text cites each work, and its entry.
@@ -35,12 +35,6 @@ _REFERENCES = {
     "Yevjevich 1967": "Yevjevich, V. M. (1967). An objective approach to definitions and "
     "investigations of continental hydrologic droughts. Hydrology Papers, Colorado State "
     "University.",
-}
-_ESTIMATOR_SOURCES = {
-    "lmoments": "Hosking and Wallis 1997",
-    "ml": "Coles 2001",
-    "gml": "Martins and Stedinger 2000",
-    "ls": "Caruso 2023",
 }
 _CLUSTERINGS = {"kmeans": "k-means", "ward": "Ward's method", "som": "a self-organising map"}
 
@@ -112,47 +106,25 @@ def _pooling(options: Mapping[str, Any]) -> str:
 
 
 def _model(findings: Findings) -> Iterator[str]:
-    fit, options = findings.fit, FitOptions.of(findings.fit)
-    name = quantity_of(fit).long_name
+    fit, spec = findings.fit, FitSpec.of(findings.fit)
+    name, blocks, method = spec.quantity.long_name, spec.blocks, spec.estimator.rule
     length = "just enough years to average 8 events"
-    if options.block != "auto":
-        length = f"{options.block} year{'s' * (options.block > 1)}"
-    start = f", starting in month {options.year_start}" * (options.year_start > 1)
+    if not blocks.is_auto:
+        length = "1 year" if blocks.length == 1 else f"{blocks.length} years"
+    start = f", starting in month {blocks.year_start}" if blocks.year_start > 1 else ""
     yield (
         f"The record was cut into blocks of {length}{start}, and blocks with less than "
-        f"{100 * options.min_coverage:g} % of their time observed were left out."
+        f"{100 * blocks.min_coverage:g} % of their time observed were left out."
     )
-    law = f"the {options.law.title} distribution"
-    law += "" if options.location is None else f" (lower bound {options.location:g})"
-    source = _ESTIMATOR_SOURCES.get(options.method, "Papalexiou et al. 2013")
-    fitted = f"{law}, fitted by {METHODS[options.method].title} ({source})"
-    if options.model == "maxima":
-        yield f"The block maxima of {name} were described by {fitted}."
-        if (findings.at_site["p0"] > 0).any():
-            yield "Blocks with no event entered as a probability mass at zero (Strnad et al. 2020)."
-    else:
+    law = f"the {spec.law.title} distribution"
+    law += "" if spec.location is None else f" (lower bound {spec.location:g})"
+    values = f"block {spec.model.extremes} of {name}"
+    if spec.model.reads_events:
         above = float(fit["threshold"].max())
-        sizes = f"excesses of {name} over {above:g}" if above else f"non-zero values of {name}"
-        yield f"The {sizes} were described by {fitted}."
-        if options.censor:
-            yield f"Events up to their {options.censor:g} quantile were left-censored."
-        yield _block_law(options)
+        values = f"excesses of {name} over {above:g}" if above else f"non-zero values of {name}"
+    yield f"The {values} were described by {law}, fitted by {method.title} ({method.citation})."
+    yield from spec.model.sentences(findings.at_site)
     yield "The T-year level is the one with an annual exceedance probability of 1/T."
-
-
-def _block_law(options: FitOptions) -> str:
-    if options.model == "pot":
-        return "Their arrivals were taken as a Poisson process (Abaurrea and Cebrián 2002)."
-    varying = {
-        None: "one distribution and the mean number of events for all blocks (SMEV)",
-        "both": "each block's own distribution and number of events",
-        "count": "one distribution and each block's own number of events (MEVD*)",
-        "parameters": "each block's own distribution and the mean number of events (MEVD**)",
-    }[options.vary]
-    return (
-        "The block maximum followed from the metastatistical extreme value distribution "
-        f"(Marani and Ignaccolo 2015; Caruso 2023), with {varying}."
-    )
 
 
 def _regions(findings: Findings, regional: Regional) -> Iterator[str]:
@@ -169,7 +141,7 @@ def _regions(findings: Findings, regional: Regional) -> Iterator[str]:
         )
     if regional.gap is not None:
         yield "That number was chosen by the gap statistic (Tibshirani et al. 2001)."
-    weights = "equally" if findings.fit.attrs["weights"] == "equal" else "by sample size"
+    weights = "equally" if FitSpec.of(findings.fit).pooling.weights == "equal" else "by sample size"
     yield (
         "Each region was pooled by the index-flood method (Hosking and Wallis 1997; Strnad et al. "
         f"2020): its sites share a growth curve, from their L-moment ratios weighted {weights}, "

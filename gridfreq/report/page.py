@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from gridfreq.cf.variables import take_cells
-from gridfreq.fits import summary
-from gridfreq.models.options import quantity_of
+from gridfreq.diagnostics import summary
+from gridfreq.fits.spec import FitSpec
 from gridfreq.report.checks import Checks
 from gridfreq.report.figures import Picture
 from gridfreq.report.findings import Findings
@@ -51,7 +51,7 @@ def render(
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
     return environment.from_string(template).render(
         title=findings.title,
-        quantity=quantity_of(findings.fit),
+        quantity=FitSpec.of(findings.fit).quantity,
         model=summary.model_in_words(findings.fit),
         cells=summary.status_counts(findings.fit),
         warnings=[*warnings, *cautions(findings, checks)],
@@ -93,7 +93,7 @@ def cautions(findings: Findings, checks: Checks) -> Iterator[str]:
         yield f"{lost:,} cell{'s have' if lost > 1 else ' has'} data but no fit."
     if not (status == Status.OK).any():
         yield "No cell was fitted, so there are no return levels."
-    yield from summary.cautions(findings.fit, levels["return_period"].values.tolist())
+    yield from checks.doubts(findings)
     if "n_boot" in levels.attrs and (
         shaky := int((levels["n_failed"] > 0.1 * levels.attrs["n_boot"]).sum())
     ):
@@ -110,11 +110,6 @@ def cautions(findings: Findings, checks: Checks) -> Iterator[str]:
         )
     if checks.goodness is not None and _doubtful(checks.goodness):
         yield "The Anderson-Darling test speaks against this law; see the fit checks."
-    if checks.homogeneity is not None:
-        h1 = checks.homogeneity["H"].sel(measure="H1")
-        if mixed := h1["region"].values[h1.values >= 2].tolist():
-            listed = ", ".join(map(str, mixed[:20])) + ", …" * (len(mixed) > 20)
-            yield f"These regions are heterogeneous (H1 ≥ 2), which biases their levels: {listed}."
 
 
 def _doubtful(test: xr.Dataset) -> bool:

@@ -4,8 +4,8 @@ The three methods are those of Strnad's thesis, 3.2.1. A regional fit takes two 
 replicates: the first adds up the sites' ratios by region, and the second uses the growth curves.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,16 +18,13 @@ from gridfreq._blockwise import Output, cell_numbers, map_cells, slabs, sum_by
 from gridfreq._types import Array, Arrays
 from gridfreq.distributions import Parameters
 from gridfreq.errors import InputError
-from gridfreq.estimators.sample import total
-from gridfreq.fits.at_site import map_records
 from gridfreq.fits.levels import curve_inputs
-from gridfreq.fits.simulate import poisson_counts
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions
-from gridfreq.models.record import Record, fit_record
+from gridfreq.fits.records import map_records
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.record import Record
 from gridfreq.regional.dependence import region_correlation
-from gridfreq.regional.labels import is_regional, whole_regions
-from gridfreq.regional.pooling import growth_parameters, scaled, site_ratios
+from gridfreq.regional.index_flood import growth_parameters, scaled, site_ratios
+from gridfreq.regional.labels import whole_regions
 from gridfreq.status import Status
 
 METHODS = ("resample", "parametric", "latent")
@@ -48,34 +45,40 @@ class Bootstrap:
         outputs: Mapping[str, Output],
         measures: int,
         correlation: Any = "estimate",
+        extra: Sequence[str] = (),
     ) -> xr.Dataset:
-        """Apply `function` to the fitted cells' replicates, of which it keeps `measures` values."""
-        if "covariates" in fit.attrs:
+        """Apply `function` to the fitted cells' replicates, of which it keeps `measures` values.
+
+        It also gets those of the variables in `extra` that the fit has.
+        """
+        spec = FitSpec.of(fit)
+        if spec.covariates:
             raise InputError(
                 "Replicates need a stationary fit: fit without covariates, or, for an interval, "
                 "use method='profile' or 'delta'."
             )
         inputs = curve_inputs(fit) | {"stream": cell_numbers(fit["status"])}
+        inputs |= {name: fit[name] for name in extra if name in fit.data_vars}
         cost = self.count * max(measures, 4)
-        if not is_regional(fit):
+        if not spec.is_pooled:
             return map_records(partial(self._apply, function), fit, inputs, outputs, cost)
         regions = whole_regions(fit)
         inputs |= {"code": regions.codes, "pooled": fit["pooled"], "index": fit["index"]}
         if self.method != "resample":
             inputs["correlation"] = regions.spread(region_correlation(fit, correlation))
         sizes = regions.dim | {"replicate": self.count, "ratio": 4}
-        add = partial(_add_ratios, count=len(regions.names), weights=fit.attrs["weights"])
+        add = partial(_add_ratios, count=len(regions.names), weights=spec.pooling.weights)
         sums = map_records(
             partial(self._apply, add), fit, inputs, {"sums": Output(sizes, per_cell=False)}, cost
         )
         growth = map_cells(
-            partial(_growth_block, options=FitOptions.of(fit)),
+            partial(_growth_block, spec=spec),
             {"sums": sums["sums"]},
             {"growth": Output({"parameter": 4})},
             ["ratio"],
         )["growth"]
         return map_records(
-            partial(self._apply, function), fit, inputs, outputs, cost, growth=growth
+            partial(self._apply, function), fit, inputs, outputs, cost, shared={"growth": growth}
         )
 
     def _apply(
@@ -83,15 +86,9 @@ class Bootstrap:
         function: Callable[["Replicates"], Arrays],
         record: Record,
         cells: Arrays,
-        options: FitOptions,
+        spec: FitSpec,
     ) -> Arrays:
-        # With block="auto", a cell's blocks lie on a yearly axis, at their first years.
-        blocks = {
-            name: values[:, :: options.block]
-            for name, values in cells.items()
-            if name.startswith("block_") and values.shape != record.maxima.shape
-        }
-        return function(Replicates(self, record, {**cells, **blocks}, options))
+        return function(Replicates(self, record, cells, spec))
 
 
 @dataclass(frozen=True)
@@ -101,13 +98,13 @@ class Replicates:
     bootstrap: Bootstrap
     record: Record
     cells: Arrays
-    options: FitOptions
+    spec: FitSpec
 
     def collect(self, measure: Callable[["Draw"], Array]) -> Array:
         """Measure every replicate, a few at a time. The result is (cell, replicate, ...)."""
         record, count = self.record, self.bootstrap.count
-        size = (record.maxima if record.excesses is None else record.excesses)[0].size
-        runs = slabs(len(record.maxima) * count, size, 2**16)
+        size = (record.extremes if record.excesses is None else record.excesses)[0].size
+        runs = slabs(len(record.extremes) * count, size, 2**16)
         draws = (Draw(self, *np.divmod(np.arange(run.start, run.stop), count)) for run in runs)
         values = np.concatenate([measure(draw) for draw in draws])
         return values.reshape(-1, count, *values.shape[1:])
@@ -129,44 +126,48 @@ class Draw:
     def record(self) -> Record:
         """The replicate records."""
         if self.source.bootstrap.method == "resample":
-            return self.source.record.pick(self.rows, self._blocks())
-        return self._maxima() if self.source.record.excesses is None else self._events()
+            return self.source.record.pick(self.rows, self.blocks())
+        model, law = self.source.spec.model, self.source.spec.quick.law
+        fit = {name: self.cell(name) for name in (*model.curve_variables(law), "block")}
+        return model.replicate(fit, law, self.source.record, self)
 
     @cached_property
     def own_fit(self) -> Arrays:
         """Each replicate's at-site fit."""
-        return fit_record(self.record, self.source.options) | {"block": self.cell("block")}
+        return self.source.spec.fit(self.record) | {"block": self.cell("block")}
 
     @cached_property
     def fit(self) -> Arrays:
         """Each replicate's fit, made as the cell's was."""
         if "growth" not in self.source.cells:
             return self.own_fit
-        record, options, sample = self.record, self.source.options, self.record.sample
+        record, spec, sample = self.record, self.source.spec, self.record.sample
         own = self.cell("pooled") > 0
-        index = np.where(own, sample.moments.l1 - (options.location or 0), self.cell("index"))
+        index = np.where(own, sample.moments.l1 - (spec.location or 0), self.cell("index"))
         index = np.where(index > 0, index, np.nan)
         growth = Parameters(*self.source.cells["growth"][self.cell("code"), self.numbers].T)
-        fit = scaled(growth, index, options)._asdict() | {"block": self.cell("block")}
-        n_blocks, _ = _kernels.samples.census(record.maxima)
-        found = {"p0": 1 - sample.n / n_blocks, "events_per_block": sample.n / n_blocks}
-        if record.years is not None:
-            found["rate"] = sample.n / total(record.years, record.years > 0)
-        for name in curves.curve_variables(options)[len(options.law.parameter_names) :]:
-            fit[name] = np.where(n_blocks > 0, found.get(name, self.cell(name)), self.cell(name))
+        fit = scaled(growth, index, spec)._asdict() | {"block": self.cell("block")}
+        counted = spec.model.count(record)
+        for name in set(spec.model.occurrence) & self.source.cells.keys():
+            fit[name] = np.where(record.census[0] > 0, counted[name], self.cell(name))
         return fit
+
+    @property
+    def redraws_counts(self) -> bool:
+        """Whether the number of events is drawn anew, and not only their sizes."""
+        return self.source.bootstrap.method == "latent"
 
     def _streams(self) -> Array:
         return self.cell("stream") * self.source.bootstrap.count + self.numbers
 
-    def _blocks(self) -> Array:
+    def blocks(self) -> Array:
         """Blocks drawn with replacement: the same for all sites of a region, else a cell's own."""
-        key, options = self.source.bootstrap.key, self.source.options
-        observed = ~np.isnan(self.source.record.maxima)
+        key, spec = self.source.bootstrap.key, self.source.spec
+        observed = ~np.isnan(self.source.record.extremes)
         count = observed.shape[1]
         if "code" in self.source.cells:
             return (count * _kernels.streams.uniforms(key, self.numbers, count)).astype(int)
-        size = min((options.window or options.block) // options.block, count)  # windows stay whole
+        size = min(spec.model.window_blocks(spec.block), count)  # windows stay whole
         padded = np.pad(observed, [(0, 0), (0, -count % size)])
         used = np.any(padded.reshape(len(padded), -1, size), axis=2)
         choice = _kernels.streams.uniforms(key, self._streams(), used.shape[1])
@@ -176,9 +177,9 @@ class Draw:
         blocks = np.where(used[self.rows, :, None] & (blocks < count), blocks, -1)
         return blocks.reshape(len(blocks), -1)
 
-    def _chances(self, size: int, purpose: int) -> Array:
+    def uniforms(self, size: int, purpose: int) -> Array:
         """Uniform numbers, which depend on each other between the sites of a region."""
-        key = self.source.bootstrap.key + 2 * purpose
+        key = self.source.bootstrap.key + purpose
         if "correlation" not in self.source.cells:
             return _kernels.streams.uniforms(key, self._streams(), size)
         correlation = self.cell("correlation")[:, None]
@@ -187,72 +188,20 @@ class Draw:
         latent += np.sqrt(correlation) * _kernels.streams.normals(key + 1, self.numbers, size)
         return scipy.special.ndtr(latent, out=latent)
 
-    def _parameters(self, prefix: str = "") -> Parameters:
-        return Parameters(*(self.cell(prefix + n) for n in self.source.options.law.parameter_names))
 
-    def _maxima(self) -> Record:
-        observed, inflated = (
-            self.source.record.maxima[self.rows],
-            self.source.record.inflated[self.rows],
-        )
-        exceedance = self._chances(observed.shape[1], 1)
-        if self.source.bootstrap.method == "latent":
-            exceedance /= 1 - self.cell("p0")[:, None]
-            occurs = exceedance < 1
-        else:
-            occurs = (observed != 0) | ~inflated[:, None]
-        law = self.source.options.law.quick
-        sizes = law.isf(np.minimum(exceedance, 1 - 1e-16), self._parameters().column())
-        return Record(sizes * occurs + 0 * observed, inflated)
-
-    def _events(self) -> Record:
-        record, options = self.source.record, self.source.options
-        latent = self.source.bootstrap.method == "latent"
-        years = record.years[self.rows]
-        counts = (~np.isnan(record.excesses)).sum(axis=2)[self.rows]
-        parameters = self._parameters().column()
-        if options.model == "mevd":
-            if options.vary != "count":
-                parameters = self._parameters("block_")
-            if latent:
-                blocks = self._blocks()
-                pick = partial(np.take_along_axis, indices=blocks, axis=1)
-                parameters = parameters.map(lambda v: pick(np.broadcast_to(v, counts.shape)))
-                years, counts = (
-                    np.where(blocks < 0, np.nan, pick(years)),
-                    pick(counts) * (blocks >= 0),
-                )
-        elif latent:
-            rate = counts.sum(axis=1, keepdims=True) / np.nansum(years, axis=1, keepdims=True)
-            counts = poisson_counts(self._chances(years.shape[1], 2), np.nan_to_num(rate * years))
-        width = max(int(counts.max()), 1)
-        # Event by event, so that a row's numbers do not depend on the width that others need.
-        chances = self._chances(width * years.shape[1], 1).reshape(len(years), width, -1)
-        chances = np.where(np.arange(width) < counts[..., None], chances.transpose(0, 2, 1), np.nan)
-        excesses = np.ascontiguousarray(options.law.quick.isf(chances, parameters.column()))
-        maxima = np.fmax.reduce(excesses, axis=2, initial=0) + 0 * years
-        return replace(
-            record,
-            maxima=maxima,
-            inflated=record.inflated[self.rows],
-            years=years,
-            excesses=excesses,
-        )
-
-
-def _add_ratios(replicates: Replicates, count: int, weights: str) -> Arrays:
+def _add_ratios(replicates: Replicates, count: int, weights: str | None) -> Arrays:
     """By region and replicate: the sum of the sites' weights, and of their weighted ratios."""
 
     def weighted(draw: Draw) -> Array:
-        sample, options = draw.record.sample, replicates.options
-        _, ratios = site_ratios(sample.moments._asdict(), options)
-        usable = (options.estimator.screen(sample) == Status.OK) & (draw.cell("pooled") > 0)
+        sample, spec = draw.record.sample, replicates.spec
+        _, ratios = site_ratios(sample.moments._asdict(), spec)
+        usable = (spec.estimator.screen(sample) == Status.OK) & (draw.cell("pooled") > 0)
         weight = (usable & np.isfinite(ratios[:, 0])) * (sample.n if weights == "length" else 1.0)
         return weight[:, None] * np.column_stack([np.ones(len(weight)), ratios])
 
     return {"sums": sum_by(replicates.cells["code"], replicates.collect(weighted), count)}
 
 
-def _growth_block(block: Arrays, options: FitOptions) -> Arrays:
-    growth = growth_parameters(block["sums"][:, 1:] / block["sums"][:, :1], options)
+def _growth_block(block: Arrays, spec: FitSpec) -> Arrays:
+    growth = growth_parameters(block["sums"][:, 1:] / block["sums"][:, :1], spec)
     return {"growth": np.column_stack(np.broadcast_arrays(*growth))}

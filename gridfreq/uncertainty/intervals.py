@@ -1,17 +1,19 @@
 """Confidence intervals of return levels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from gridfreq._blockwise import Output, map_cells
+from gridfreq._blockwise import Output, empty_outputs, map_cells
+from gridfreq._random import Purpose, random_key
 from gridfreq._types import Array, Arrays
 from gridfreq.errors import InputError, require_choice, require_count, require_fraction
 from gridfreq.estimators import Sample
-from gridfreq.fits.at_site import blank, map_records, require_record
+from gridfreq.fits import pivots
+from gridfreq.fits.joined import for_each_part
 from gridfreq.fits.levels import (
     Convention,
     as_levels,
@@ -20,14 +22,17 @@ from gridfreq.fits.levels import (
     return_level,
 )
 from gridfreq.fits.nonstationary import Terms
-from gridfreq.fits.simulate import random_key
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions, quantity_of
+from gridfreq.fits.records import map_records, require_record
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.base import log_g_at_periods
 from gridfreq.models.record import Record
+from gridfreq.regional.base import SitePooling
 from gridfreq.regional.dependence import region_correlation
 from gridfreq.regional.growth import unit_fit
-from gridfreq.regional.labels import Regions, is_regional
-from gridfreq.uncertainty import bootstrap, pivots
+from gridfreq.regional.index_flood import POOL_VARIABLES
+from gridfreq.regional.labels import by_region
+from gridfreq.regional.pooling import pooling_of
+from gridfreq.uncertainty import bootstrap
 from gridfreq.uncertainty.bootstrap import Bootstrap, Replicates
 from gridfreq.uncertainty.likelihood_limits import likelihood_limits
 from gridfreq.uncertainty.mevd_truth import without_noise
@@ -35,9 +40,9 @@ from gridfreq.uncertainty.mevd_truth import without_noise
 METHODS = ("calibrated", "profile", "delta", *bootstrap.METHODS)
 #: The most replicates that may be asked for: a cell's replicates are held at once.
 MAX_REPLICATES = 100_000
-_POOL = ("region_t", "region_t3", "region_t4", "region_n", "region_effective_size", "region_p0")
 
 
+@for_each_part
 def interval(
     fit: xr.Dataset,
     periods: Any,
@@ -58,9 +63,9 @@ def interval(
     periods, convention
         See `return_level`.
     level : float
-        How often the interval should hold the true level.
+        The confidence level, such as 0.9.
     method : str
-        "calibrated" does that best. "profile" and "delta" are for fits by likelihood. The
+        "calibrated" comes closest to it. "profile" and "delta" are for fits by likelihood. The
         percentile bootstraps cover too seldom: "resample" draws whole blocks, the same at all
         sites; "parametric" draws new sizes for the observed events; and "latent" draws the zeros
         or counts anew too. "calibrated" gives way to "profile" with covariates, and to "latent"
@@ -77,19 +82,21 @@ def interval(
         ``return_level``, ``lower`` and ``upper`` along ``return_period``, and ``n_failed``, each
         cell's replicates (or searches for a limit) that found no fit.
     """
-    options = FitOptions.of(fit)
+    spec = FitSpec.of(fit)
     require_choice("method", method, METHODS)
-    periods = checked_periods(periods, options, convention)
+    periods = checked_periods(periods, spec, convention)
     request = _Request(periods, convention, require_fraction("level", level))
     curve_inputs(fit)  # refuses covariates whose values are not chosen
     require_record(fit, "n")
-    if method == "calibrated" and "covariates" in fit.attrs:
+    if method == "calibrated" and spec.covariates:
         method = "profile"
-    if method == "calibrated" and options.law.discrete:
+    if method == "calibrated" and spec.law.discrete:
         method = "latent"
-    by_pivots = method == "calibrated" and pivots.serves(options)
+    by_pivots = method == "calibrated" and pivots.serves(spec)
     count = checked_replicates((1000 if by_pivots else 500) if n_boot is None else n_boot)
     settings: dict[str, Any] = {"level": request.level, "interval_method": method}
+    if method not in ("profile", "delta") and not by_pivots:
+        fit = by_region(fit)
     if method in ("profile", "delta"):
         limits = _by_likelihood(fit, request, method == "profile")
     else:
@@ -98,7 +105,9 @@ def interval(
             limits = _by_pivots(fit, request, count, settings["seed"], correlation)
         else:
             calibrated = method == "calibrated"
-            plan = Bootstrap("latent" if calibrated else method, count, random_key(seed, 1))
+            plan = Bootstrap(
+                "latent" if calibrated else method, count, random_key(seed, Purpose.INTERVAL)
+            )
             function = partial(_ratio_limits if calibrated else _percentile_limits, request=request)
             limits = plan.map(function, fit, request.outputs, len(periods), correlation)
     limits = as_levels(limits, fit, periods, convention, "lower", "upper")
@@ -126,12 +135,13 @@ def growth_interval(
     Dataset
         ``growth_factor``, ``lower``, ``upper`` and ``n_failed``, along ``region``.
     """
+    fit = by_region(fit)
     unit = unit_fit(fit)
     none = xr.zeros_like(unit["status"])
-    unit = unit.assign({name: fit[name] for name in _POOL if name in fit})
+    unit = unit.assign({name: fit[name] for name in POOL_VARIABLES if name in fit})
     unit = unit.assign(n=none, n_blocks=none, pooled=none, index=none + 1.0)
     correlation = region_correlation(fit, correlation)
-    unit.attrs["pooled_cells"] = none.size
+    unit = unit.assign_attrs(replace(FitSpec.of(unit), pooling=FitSpec.of(fit).pooling).attrs())
     options: dict[str, Any] = {
         "level": level,
         "n_boot": n_boot,
@@ -139,7 +149,7 @@ def growth_interval(
         "convention": convention,
     }
     result = interval(unit, periods, correlation=correlation, **options)
-    result["return_level"].attrs |= quantity_of(fit).attrs("growth factor of {}", "1")
+    result["return_level"].attrs |= FitSpec.of(fit).quantity.attrs("growth factor of {}", "1")
     return result.rename(return_level="growth_factor")
 
 
@@ -166,10 +176,10 @@ class _Request:
         return limits | {"n_failed": Output(dtype=np.int32)}
 
     def log_g(self, fit: Arrays) -> Array:
-        return curves.target(self.periods, fit["block"], self.convention)
+        return log_g_at_periods(self.periods, fit["block"], self.convention)
 
-    def levels(self, fit: Arrays, options: FitOptions) -> Array:
-        return curves.level(fit, options, self.log_g(fit))
+    def levels(self, fit: Arrays, spec: FitSpec) -> Array:
+        return spec.level(fit, self.log_g(fit))
 
     def limits(self, replicates: Array, estimate: Array | None = None) -> Array:
         """Quantiles of (cell, replicate, period), as (limit, cell, period).
@@ -202,35 +212,31 @@ def _result(limits: Array, replicates: Array, estimate: Array | None = None) -> 
 def _by_pivots(
     fit: xr.Dataset, request: _Request, count: int, seed: int, correlation: Any
 ) -> xr.Dataset:
-    names = ["status", "n", "n_blocks"]
-    names += ["index", "pooled"] if is_regional(fit) else ["l1", "l2", "t3", "t4"]
-    require_record(fit, *names)
-    inputs = curve_inputs(fit) | {name: fit[name] for name in names}
-    if is_regional(fit):
-        pool = {name: fit[name] for name in _POOL if name in fit}
-        pool["correlation"] = region_correlation(fit, correlation)
-        if "cluster" in fit.variables:
-            pool = {name: Regions.of(fit).spread(values) for name, values in pool.items()}
-        inputs |= pool
-    options = FitOptions.of(fit)
-    cost = count * max(len(request.periods) / 4, 1) * (8 if options.law.n_shapes == 2 else 1)
-    function = partial(_pivot_block, options, request, count, seed)
+    spec, pooling = FitSpec.of(fit), pooling_of(fit)
+    inputs = curve_inputs(fit) | pooling.plausible_inputs(fit, correlation)
+    cost = count * max(len(request.periods) / 4, 1) * (8 if spec.law.n_shapes == 2 else 1)
+    function = partial(_pivot_block, pooling, spec, request, count, seed)
     return map_cells(function, inputs, request.outputs, cost=cost)
 
 
 def _pivot_block(
-    options: FitOptions, request: _Request, count: int, seed: int, block: Arrays
+    pooling: SitePooling, spec: FitSpec, request: _Request, count: int, seed: int, block: Arrays
 ) -> Arrays:
-    result = blank(len(block["status"]), request.outputs)
+    result = empty_outputs(len(block["status"]), request.outputs)
     rows = np.flatnonzero((block["status"] == 0) & ~np.isnan(block.get("correlation", 0)))
     if rows.size:
         cells = {name: values[rows] for name, values in block.items()}
-        fits, unreached = pivots.plausible_fits(cells, options, count, seed)
+        fits, unreached = pooling.plausible_fits(cells, spec, count, seed)
         fixed = {n: cells[n].repeat(count) for n in ("block", "zero_inflated") if n in cells}
         fits = fixed | {name: values.ravel() for name, values in fits.items()}
         log_g = request.log_g(cells).repeat(count, axis=0)
-        levels = curves.level(fits, options.quick, log_g).reshape(len(rows), count, -1)
-        estimate = request.levels(cells, options)
+        levels = spec.quick.level(fits, log_g).reshape(len(rows), count, -1)
+        # Where a zero cannot happen, the doubt about p0 must not take a level down to it.
+        never = spec.model.is_never_zero(cells, spec.law)[:, None] & (levels == 0).any(axis=1)
+        if never.any():
+            plain = spec.quick.level(fits | {"p0": np.zeros(len(log_g))}, log_g)
+            levels = np.where(never[:, None], plain.reshape(levels.shape), levels)
+        estimate = request.levels(cells, spec)
         part = _result(request.limits(levels, estimate), levels, estimate)
         part["n_failed"] += unreached
         for name, values in part.items():
@@ -239,7 +245,7 @@ def _pivot_block(
 
 
 def _percentile_limits(replicates: Replicates, request: _Request) -> Arrays:
-    levels = replicates.collect(lambda draw: request.levels(draw.fit, replicates.options.quick))
+    levels = replicates.collect(lambda draw: request.levels(draw.fit, replicates.spec.quick))
     return _result(request.limits(levels), levels)
 
 
@@ -248,12 +254,12 @@ def _ratio_limits(replicates: Replicates, request: _Request) -> Arrays:
 
     That removes the estimator's bias, which for the MEVD on few events a block is large.
     """
-    options = replicates.options.quick
-    estimate = request.levels(replicates.cells, replicates.options)
-    if options.model == "mevd" and options.vary != "count":
+    spec = replicates.spec.quick
+    estimate = request.levels(replicates.cells, replicates.spec)
+    if spec.model.with_one_law() != spec.model:
         replicates = without_noise(replicates)
-    truth = request.levels(replicates.cells, replicates.options)
-    levels = replicates.collect(lambda draw: request.levels(draw.fit, options))
+    truth = request.levels(replicates.cells, replicates.spec)
+    levels = replicates.collect(lambda draw: request.levels(draw.fit, spec))
     # Near the mass at zero a ratio means nothing, and the refitted levels serve as they are.
     plain = (estimate * truth == 0) | ((levels == 0).mean(axis=1) > 0.01)
     levels = np.where(plain[:, None], levels, (estimate * truth)[:, None] / levels)
@@ -261,29 +267,30 @@ def _ratio_limits(replicates: Replicates, request: _Request) -> Arrays:
 
 
 def _by_likelihood(fit: xr.Dataset, request: _Request, profile: bool) -> xr.Dataset:
-    options = FitOptions.of(fit)
-    if options.method not in ("ml", "gml") or options.model == "mevd" or options.law.discrete:
+    spec = FitSpec.of(fit)
+    able = "likelihood_limits" in spec.model.supports and spec.estimator.rule.is_likelihood
+    if not able or spec.law.discrete:
         raise InputError(
             "This method needs one continuous law fitted by likelihood: fit with method='ml' and "
             "a model other than 'mevd', or use the default interval."
         )
-    terms = Terms.of(fit)
-    inputs, shared = curve_inputs(fit) | terms.chosen(fit), terms.covariates(fit)
+    terms = Terms(spec.covariates)
+    inputs, series = curve_inputs(fit) | terms.chosen(fit), terms.covariates(fit)
     function = partial(_likelihood_block, request=request, profile=profile, terms=terms)
-    return map_records(function, fit, inputs, request.outputs, **shared)  # type: ignore[arg-type]
+    return map_records(function, fit, inputs, request.outputs, series=series)
 
 
 def _likelihood_block(
     record: Record,
     cells: Arrays,
-    options: FitOptions,
+    spec: FitSpec,
     request: _Request,
     profile: bool,
     terms: Terms,
 ) -> Arrays:
     log_g = request.log_g(cells)
-    limits = likelihood_limits(record, cells, options, log_g, request.level, profile, terms)
+    limits = likelihood_limits(record, cells, spec, log_g, request.level, profile, terms)
     limits[0] = np.where(
-        record.inflated[:, None] & (request.levels(cells, options) == 0), 0, limits[0]
+        record.inflated[:, None] & (request.levels(cells, spec) == 0), 0, limits[0]
     )
     return {"lower": limits[0], "upper": limits[1], "n_failed": np.isnan(limits).sum(axis=(0, 2))}

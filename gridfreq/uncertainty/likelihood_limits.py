@@ -1,11 +1,12 @@
 """Limits of return levels from the likelihood: its curvature, or its profile.
 
-Both allow for the error of ``p0``. They hold the rate of events fixed, as the R packages do.
+Both allow for the error of ``p0``, and the profile for that of the rate of events. The curvature
+serves to compare with the R packages, so it holds the rate fixed as they do.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
@@ -14,9 +15,9 @@ from gridfreq._types import Array, Arrays
 from gridfreq.estimators.likelihood import Likelihood
 from gridfreq.estimators.newton import by_differences, inverse, minimise
 from gridfreq.estimators.roots import find_roots
-from gridfreq.fits.nonstationary import Occurrence, Terms
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions
+from gridfreq.fits.nonstationary import Terms
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.occurrence import KnownOccurrence, OccurrenceLikelihood
 from gridfreq.models.record import Record
 
 # How hard the profile's penalty pulls the level, beside a curvature of 1 at the estimate.
@@ -26,28 +27,30 @@ _PULL = 4.0
 def likelihood_limits(
     record: Record,
     cells: Arrays,
-    options: FitOptions,
+    spec: FitSpec,
     log_g: Array,
     level: float,
     profile: bool,
     terms: Terms,
 ) -> Array:
     """The lower and upper limits as (limit, cell, period); NaN where a search fails."""
-    design = terms.design(cells, record.maxima.shape[1])
-    sizes = terms.likelihood(record, options, design)
-    zeros = Occurrence(record, terms.rows("p0", design))
-    point = terms.point(cells, len(record.maxima))
-    size_point, zero_point = terms.size_rows(point, options), terms.rows("p0", point)
+    design = terms.design(cells, record.extremes.shape[1])
+    sizes = terms.likelihood(record, spec, design)
+    zeros = spec.model.occurrence_likelihood(record, terms.rows("p0", design))
+    if spec.model.reads_events and not profile:
+        zeros = KnownOccurrence(len(record.extremes), spec.model.occurrence)
+    point = terms.point(cells, len(record.extremes))
+    size_point, zero_point = terms.size_rows(point, spec), terms.rows("p0", point)
     score = scipy.special.ndtri((1 + level) / 2)
     limits = np.empty((2, *log_g.shape))
     for column in range(log_g.shape[1]):
-        # 1 - F for the models of events; for maxima, still to be divided by 1 - p0.
-        plain = {**cells, "p0": np.zeros(len(log_g))}
-        exceedance = curves.event_exceedance(plain, options, log_g[:, [column]])[:, 0]
+        exceedance = partial(_exceedance, spec, cells, zeros, log_g[:, [column]])
         problem = _Level(sizes, zeros, size_point, zero_point, exceedance)
         # Near the mass at zero the level is not smooth, and the error of p0 is what matters.
-        near_zero = record.inflated & np.isnan(problem.at_limit_of_p0(2 * score))
-        highest = np.nan_to_num(sizes.centre + sizes.spread * problem.at_limit_of_p0(-score))
+        near_zero = record.inflated & np.isnan(problem.at_limit_of_occurrence(2 * score))
+        highest = np.nan_to_num(
+            sizes.centre + sizes.spread * problem.at_limit_of_occurrence(-score)
+        )
         for side, sign in enumerate((-1, 1)):
             reach = problem.profile_reach(sign, score) if profile else sign * score
             standard = problem.estimate + problem.error * reach
@@ -56,22 +59,36 @@ def likelihood_limits(
     return np.where(record.inflated[:, None], np.maximum(limits, 0), limits)
 
 
+def _exceedance(
+    spec: FitSpec,
+    cells: Arrays,
+    occurrence: OccurrenceLikelihood,
+    log_g: Array,
+    predictor: Array,
+    rows: Array,
+) -> Array:
+    """``1 - F`` at the level, in some rows, if events are as frequent as the predictor says."""
+    fit = occurrence.variables(predictor, cells, rows) | {"block": cells["block"][rows]}
+    return spec.model.event_exceedance(fit, log_g[rows])[:, 0]
+
+
 @dataclass(frozen=True)
 class _Level:
     """One level, on the standard scale, as a function of both likelihoods' parameters."""
 
     sizes: Likelihood
-    zeros: Occurrence
+    zeros: OccurrenceLikelihood
     size_point: Array
     zero_point: Array
-    exceedance: Array
+    exceedance: Callable[[Array, Array], Array]
 
-    def p0(self, theta: Array, rows: Array) -> Array:
-        return self.zeros.p0(theta[:, len(self.sizes.kinds) :], rows, self.zero_point)
+    def predictor(self, theta: Array, rows: Array) -> Array:
+        """The logit of p0, or minus the log of the rate over its estimate."""
+        return (theta[:, len(self.sizes.kinds) :] * self.zero_point[:, rows].T).sum(axis=1)
 
-    def value(self, theta: Array, rows: Array, p0: Array | None = None) -> Array:
-        """The level; NaN inside the mass at zero."""
-        exceedance = self.exceedance[rows] / (1 - (self.p0(theta, rows) if p0 is None else p0))
+    def value(self, theta: Array, rows: Array, moved: Array | float = 0) -> Array:
+        """The level; NaN inside the mass at zero. The predictor is `moved` by this much."""
+        exceedance = self.exceedance(self.predictor(theta, rows) + moved, rows)
         size = theta[:, : len(self.sizes.kinds)]
         parameters = self.sizes.parameters(size, self.size_point[:, rows, None])
         return self.sizes.law.isf(
@@ -106,12 +123,10 @@ class _Level:
         covariance = inverse(self.deviance(self.best, rows)[2])
         return np.sqrt((slope[:, :, None] * covariance * slope[:, None, :]).sum(axis=(1, 2)))
 
-    def at_limit_of_p0(self, score: float) -> Array:
-        """The level with the fitted F, and the logit of p0 moved by `score` standard errors."""
-        rows = np.arange(len(self.best))
-        p0 = self.p0(self.best, rows)
-        step = np.nan_to_num(score * self._error_of(self.p0) / (p0 * (1 - p0)))
-        return self.value(self.best, rows, scipy.special.expit(scipy.special.logit(p0) + step))
+    def at_limit_of_occurrence(self, score: float) -> Array:
+        """The level with the fitted F, and the predictor moved by `score` standard errors."""
+        step = np.nan_to_num(score * self._error_of(self.predictor))
+        return self.value(self.best, np.arange(len(self.best)), step)
 
     def profile_reach(self, sign: int, score: float) -> Array:
         """How many standard errors away the profile has fallen by ``score ** 2 / 2``.

@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._blockwise import Output, sum_by
+from gridfreq._random import Purpose, random_key
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import describe
 from gridfreq.errors import require_choice
 from gridfreq.estimators import Sample
 from gridfreq.fits.levels import checked_periods
-from gridfreq.fits.simulate import random_key
-from gridfreq.models import curves
-from gridfreq.models.options import FitOptions, quantity_of
-from gridfreq.regional.labels import Regions
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.base import log_g_at_periods
+from gridfreq.models.record import nan_where
+from gridfreq.regional.labels import Regions, by_region
 from gridfreq.uncertainty import bootstrap
 from gridfreq.uncertainty.bootstrap import Bootstrap, Draw, Replicates
 from gridfreq.uncertainty.intervals import checked_replicates
@@ -52,14 +53,15 @@ def uncertainty_reduction(
         on for the parameters, ``growth_factor_reduction`` for the growth curve, and
         ``level_reduction`` for the return level itself, which gains far less.
     """
-    options, regions = FitOptions.of(fit), Regions.of(fit)
+    fit = by_region(fit)
+    spec, regions = FitSpec.of(fit), Regions.of(fit)
     require_choice("method", method, bootstrap.METHODS)
-    periods = checked_periods(periods, options, "annual")
-    names = options.law.parameter_names[options.location is not None :]
+    periods = checked_periods(periods, spec, "annual")
+    names = spec.law.parameter_names[spec.location is not None :]
     size = len(names) + 2 * len(periods)
     outputs = {"spreads": Output(regions.dim | {"fit": 2, "measure": size}, per_cell=False)}
     function = partial(_spreads_block, periods=periods, names=names, count=len(regions.names))
-    plan = Bootstrap(method, checked_replicates(n_boot), random_key(seed, 1))
+    plan = Bootstrap(method, checked_replicates(n_boot), random_key(seed, Purpose.INTERVAL))
     spreads = plan.map(function, fit, outputs, 2 * size, correlation)["spreads"]
     at_site = spreads.isel(fit=0)
     percent = 100 * (1 - spreads.isel(fit=1) / at_site.where(at_site > 0))
@@ -70,7 +72,7 @@ def uncertainty_reduction(
     result = xr.Dataset({f"{name}_reduction": values for name, values in found.items()})
     words = {f"{n}_reduction": (f"reduction of the spread of {_WHAT[n]}", "%") for n in found}
     result = regions.label(result.assign_coords(return_period=periods))
-    return describe(result, quantity_of(fit), **words).assign_attrs(
+    return describe(result, FitSpec.of(fit).quantity, **words).assign_attrs(
         method=method, n_boot=plan.count
     )
 
@@ -78,24 +80,25 @@ def uncertainty_reduction(
 def _spreads_block(
     replicates: Replicates, periods: Array, names: tuple[str, ...], count: int
 ) -> Arrays:
-    options, bound = replicates.options.quick, replicates.options.location or 0
+    spec, bound = replicates.spec.quick, replicates.spec.location or 0
 
     def measures(draw: Draw, fit: Arrays) -> Array:
         index = draw.own_fit["l1"] - bound
-        log_g = curves.target(periods, fit["block"], "annual")
+        log_g = log_g_at_periods(periods, fit["block"], "annual")
+        never = nan_where(index, 0.0)
         usual = {n: draw.cell(n) for n in ("rate", "events_per_block") if n in replicates.cells}
-        plain = {**fit, **usual, "p0": 0 * index, "zero_inflated": 0 * index}
+        plain = {**fit, **usual, "p0": never, "zero_inflated": never}
         return np.column_stack(
             [
                 *(fit[name] / (index if name in ("location", "scale") else 1) for name in names),
-                (curves.level(plain, options, log_g) - bound) / index[:, None],
-                curves.level(fit, options, log_g) / draw.cell("index")[:, None],
+                (spec.level(plain, log_g) - bound) / index[:, None],
+                spec.level(fit, log_g) / draw.cell("index")[:, None],
             ]
         )
 
     values = replicates.collect(lambda d: np.stack([measures(d, d.own_fit), measures(d, d.fit)], 1))
     sample = Sample.in_place(np.moveaxis(values, 1, -1).copy().reshape(-1, values.shape[1]))
     spreads = (sample.quantile(0.75) - sample.quantile(0.25)).reshape(len(values), 2, -1)
-    spreads += 0 * spreads[:, ::-1]  # a site counts only if it has both fits
+    spreads = nan_where(spreads[:, ::-1], spreads)  # a site counts only if it has both fits
     pooled = replicates.cells["pooled"] > 0
     return {"spreads": sum_by(replicates.cells["code"][pooled], spreads[pooled], count)}

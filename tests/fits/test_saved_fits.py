@@ -7,7 +7,7 @@ import xarray as xr
 from support import nothing_computes, poisson_events
 
 import gridfreq
-from gridfreq.models.options import FORMAT
+from gridfreq.fits.spec import FORMAT
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 OPTIONS = [

@@ -4,7 +4,14 @@ import xarray as xr
 from estimators.test_estimators import ML_CASES, ml_case, reference_periods
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import annual, czech, nothing_computes, poisson_events, reference, region
+from support import (
+    annual,
+    czech,
+    nothing_computes,
+    poisson_events,
+    reference,
+    region,
+)
 
 import gridfreq
 from gridfreq import InputError
@@ -88,10 +95,41 @@ def test_profile_and_delta_limits_match_the_r_packages(name):
     periods = reference_periods(fit)
     profile = fit.drought.interval(periods, level=0.95, method="profile")
     limits = [expected["profile95"][key] for key in ("rl10", "rl100")]
-    assert_allclose(np.transpose([profile.lower, profile.upper]), limits, rtol=1e-3)
+    if "rate" in fit:  # R holds the rate fixed; the next test checks what its error adds
+        assert (profile.lower < np.array(limits)[:, 0]).all()
+        assert (profile.upper > np.array(limits)[:, 1]).all()
+    else:
+        assert_allclose(np.transpose([profile.lower, profile.upper]), limits, rtol=1e-3)
     delta = fit.drought.interval(periods, level=0.95, method="delta")
     errors = (delta.upper - delta.lower) / 2 / stats.norm.ppf(0.975)
     assert_allclose(errors, expected["return_level_se_delta"], rtol=0.01)
+
+
+@pytest.mark.parametrize("model", ["pot", "smev"])
+def test_the_profile_allows_for_the_rate(model):
+    rng = np.random.default_rng(4)
+    series = poisson_events(rng, lambda size: rng.exponential(2, size), 0.5, 60, 1)[:, 0]
+    fit = series.drought.fit(model=model, dist="exponential", method="ml")
+    limits = fit.drought.interval(10, method="profile")
+    sizes, rate = series.values[series > 0], np.linspace(0.11, 1.5, 4000)
+    exceedance = -np.log(0.9) / rate if model == "pot" else 1 - 0.9 ** (1 / rate)
+
+    def profile(level):
+        scale = level / -np.log(exceedance)
+        count = stats.poisson.logpmf(len(sizes), 60 * rate)
+        return (count - len(sizes) * np.log(scale) - sizes.sum() / scale).max()
+
+    for limit in (limits.lower, limits.upper):
+        fall = profile(limits.return_level.item()) - profile(limit.item())
+        assert 2 * fall == pytest.approx(stats.chi2.ppf(0.9, 1), abs=1e-3)
+
+
+def test_values_far_from_zero_get_no_lower_limit_of_zero():
+    series = annual(stats.gumbel_r(500, 40).rvs(15, random_state=1))
+    periods = [1.02, 1.1]
+    plain = series.drought.fit(zero_inflated=False).drought.interval(periods)
+    xr.testing.assert_allclose(series.drought.fit().drought.interval(periods), plain)
+    assert series.drought.fit(zero_inflated=True).drought.interval(periods).lower[0] == 0
 
 
 def test_the_profile_allows_for_p0():
@@ -215,7 +253,7 @@ def test_likelihood_limits_exist_at_the_edge_of_the_mass_at_zero(method):
 
 def test_regional_spread_matches_lmomrfa():
     expected = reference("rfa_regsimq_cascades")["runs"][0]["sitequantbounds_site3"]
-    from test_regional import r_sites
+    from regional.test_regional import r_sites
 
     fit = r_sites("cascades").drought.fit(dist="gno", regions=1)
     limits = fit.drought.interval(1 / (1 - expected["f"][3]), correlation=0.64).isel(site=2)

@@ -5,13 +5,11 @@ fixed bound, its L-CV) is the observed one, and the scale and location that matc
 """
 
 import numpy as np
-import scipy
 
 from gridfreq import _kernels
 from gridfreq._types import Array, Arrays
 from gridfreq.distributions import Law, Parameters
-from gridfreq.models.options import FitOptions
-from gridfreq.uncertainty.pivot_tables import (
+from gridfreq.fits.pivot_tables import (
     SECOND_SHAPES,
     Design,
     Table,
@@ -19,26 +17,29 @@ from gridfreq.uncertainty.pivot_tables import (
     table,
     unit_form,
 )
+from gridfreq.fits.spec import FitSpec
 
 # A larger region is simulated with this many sites. Beyond them the growth curve's error is
 # small beside that of a site's own index, or is set by the correlation.
 _MOST_SITES, _FEWEST_OF_MOST_SITES, _MOST_VALUES = 48, 12, 3000
 
 
-def serves(options: FitOptions) -> bool:
+def serves(spec: FitSpec) -> bool:
     """Whether a sample's L-moments say enough about this model."""
-    return options.model != "mevd" and options.censor is None and not options.law.discrete
+    return (
+        "pivots" in spec.model.supports and spec.model.censoring is None and not spec.law.discrete
+    )
 
 
 def plausible_fits(
-    cells: Arrays, options: FitOptions, count: int, seed: int
+    cells: Arrays, spec: FitSpec, count: int, seed: int
 ) -> tuple[dict[str, Array], Array]:
     """`count` fits for each cell, as (cell, replicate), and how many ran out of shapes."""
-    law, bound = options.law, options.location
+    law, bound = spec.law, spec.location
     regional = "region_t" in cells
     index = cells["index"] if regional else cells["l1"] - (bound or 0)
     l2 = index * cells["region_t"] if regional else cells["l2"]
-    t3, t4 = (cells["region_" * regional + ratio] for ratio in ("t3", "t4"))
+    t3, t4 = (cells[f"region_{ratio}" if regional else ratio] for ratio in ("t3", "t4"))
     observed = t3 if bound is None else np.arcsinh(index / l2)
 
     designs, group = np.unique(_designs(cells), axis=0, return_inverse=True)
@@ -62,7 +63,7 @@ def plausible_fits(
         fits = fits._replace(location=fits.location / own, scale=fits.scale / own)
     fits = fits._replace(location=fits.location + (bound or 0))
     named = dict(zip(law.parameter_names, fits, strict=False))
-    return {**named, **_occurrences(cells, options, count, seed)}, unreached
+    return named | spec.model.draw_occurrence(cells, law, count, seed), unreached
 
 
 def _match(law: Law, simulated: Table, observed: Array, t4: Array) -> tuple[Array, Array]:
@@ -109,30 +110,3 @@ def _designs(cells: Arrays) -> Array:
     p0 = np.minimum(np.round(cells.get("region_p0", 0.0 * n) * 10) / 10, 0.9)
     designs[:, 3] = p0 * (designs[:, 2] > 0)  # among independent sites only the count matters
     return designs
-
-
-def _occurrences(cells: Arrays, options: FitOptions, count: int, seed: int) -> Arrays:
-    """p0 or the rate, from Jeffreys' posterior. A cell with no record keeps its region's."""
-    knots = np.linspace(-4, 4, 17)
-    scores = scipy.special.ndtri((np.random.default_rng(seed).permutation(count) + 0.5) / count)
-    node, part = np.divmod(np.interp(scores, knots, np.arange(len(knots) - 0.0)) * (1 - 1e-12), 1)
-    counts, group = np.unique([cells["n"], cells["n_blocks"]], axis=1, return_inverse=True)
-    n, n_blocks = counts[:, :, None]
-
-    def drawn(at_knots: Array) -> Array:
-        logs = np.log(at_knots)
-        return np.exp(logs[:, node.astype(int)] * (1 - part) + logs[:, node.astype(int) + 1] * part)
-
-    chances, counted = scipy.special.ndtr(knots), cells["n_blocks"][:, None] > 0
-    if options.model != "maxima":
-        factor = drawn(scipy.special.gammaincinv(n + 0.5, chances) / n)[group]
-        factor = np.where(counted, factor, 1)
-        return {
-            name: cells[name][:, None] * factor
-            for name in ("rate", "events_per_block")
-            if name in cells
-        }
-    p0 = drawn(scipy.special.betaincinv(n_blocks - n + 0.5, n + 0.5, chances))[group]
-    return {
-        "p0": np.where(counted & (cells["zero_inflated"][:, None] > 0), p0, cells["p0"][:, None])
-    }

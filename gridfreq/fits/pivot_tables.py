@@ -16,7 +16,6 @@ from gridfreq._blockwise import slabs
 from gridfreq._types import Array
 from gridfreq.distributions import LAWS, Law, Parameters
 from gridfreq.estimators import Sample
-from gridfreq.regional.dependence import latent_exceedances
 
 #: The values of the kappa law's second shape that its tables hold.
 SECOND_SHAPES = np.sinh(np.linspace(-1.2, 2.4, 13))
@@ -111,19 +110,42 @@ def table(dist: str, free: bool, design: Design, count: int, seed: int) -> Table
     return Table(np.fmax.accumulate(sign * statistic, axis=-1), columns, sign)
 
 
+def latent_exceedances(
+    rng: np.random.Generator, count: int, blocks: Array, p0: Array, correlation: float
+) -> Array:
+    """Simulate a region `count` times: ``1 - F`` as (replicate, site, block), NaN with no event.
+
+    The sites have records of `blocks` blocks that begin together.
+    """
+    shape = (count, len(blocks), int(blocks.max()))
+    if correlation > 0:
+        latent = np.sqrt(1 - correlation) * rng.standard_normal(shape)
+        latent += np.sqrt(correlation) * rng.standard_normal((count, 1, shape[2]))
+        exceedance = scipy.special.ndtr(latent, out=latent)
+    else:
+        exceedance = rng.random(shape)
+    if p0.any():
+        exceedance /= 1 - p0[:, None]
+        exceedance[exceedance >= 1] = np.nan
+    if blocks.min() < shape[2]:
+        exceedance[:, np.arange(shape[2]) >= blocks[:, None]] = np.nan
+    return exceedance
+
+
 def _samples(rng: np.random.Generator, design: Design, count: int) -> Sample:
     """Each site's sorted places in the table of quantiles.
 
-    All cells with this design share the luck of these samples. So where it is cheap, several times
-    as many are drawn, and an even choice from the lightest tail to the heaviest is kept.
+    All cells with this design share these samples, and so their Monte Carlo error. So where it is
+    cheap, several times as many are drawn, and an even choice from the lightest tail to the
+    heaviest is kept.
     """
-    spare = int(np.clip(800 // (design.n * design.sites), 1, 8))
+    surplus = int(np.clip(800 // (design.n * design.sites), 1, 8))
     blocks = np.full(design.sites, round(design.n / (1 - design.p0)))
     p0 = np.full(design.sites, design.p0)
-    exceedance = latent_exceedances(rng, spare * count, blocks, p0, design.correlation)
-    if spare > 1:
+    exceedance = latent_exceedances(rng, surplus * count, blocks, p0, design.correlation)
+    if surplus > 1:
         tails = np.nan_to_num(np.log(exceedance) ** 2).mean(axis=2)
         order = np.argsort(tails[:, 0] + tails.mean(axis=1), kind="stable")
-        exceedance = exceedance[np.sort(order[spare // 2 :: spare])]
+        exceedance = exceedance[np.sort(order[surplus // 2 :: surplus])]
     logit = np.clip(np.log(1 / exceedance - 1), -_LOGIT_REACH, _LOGIT_REACH)
     return Sample.in_place(((logit + _LOGIT_REACH) / _LOGIT_STEP).reshape(-1, blocks[0]))

@@ -1,0 +1,164 @@
+"""Reasons to doubt a fit's levels, each with what to do about it.
+
+``summary``, the command and the report all show these. A new one is a function in `CAUTIONS`.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from gridfreq._blockwise import Output
+from gridfreq._types import Arrays
+from gridfreq.cf.meaning import BLOCK_START
+from gridfreq.fits.levels import map_curves
+from gridfreq.fits.records import RECORD_DIMS, block_lengths, observed_extremes
+from gridfreq.fits.spec import FitSpec
+from gridfreq.status import Status
+
+#: A fit to fewer values than this, or a period over this many times the record, gets a caution.
+FEW_VALUES, FAR_BEYOND = 20, 3
+#: A drought that fills this share of the record is no longer one event among others.
+UNBROKEN = 0.5
+_MOST_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What cautions go by: a fit's per-cell variables in memory, and what was asked of it."""
+
+    fit: xr.Dataset
+    spec: FitSpec
+    periods: Sequence[float]
+    homogeneity: xr.Dataset | None
+
+    def among(self, cells: xr.DataArray, text: str, *, fitted: bool = True) -> Iterator[str]:
+        """The text with the number of cells that it concerns, if it concerns any."""
+        status = self.fit["status"]
+        counted = status == Status.OK if fitted else status != Status.NO_DATA
+        if not (count := int((cells & counted).sum())):
+            return
+        kind = "fitted cells" if fitted else "cells with data"
+        where = "Here" if status.size == 1 else f"In {count:,} of {int(counted.sum()):,} {kind}"
+        yield f"{where} {text}"
+
+
+def cautions(
+    fit: xr.Dataset, periods: Sequence[float] = (), homogeneity: xr.Dataset | None = None
+) -> list[str]:
+    """The cautions for a fit from `by_region`, at these periods and with this test, if any."""
+    if "n" not in fit:
+        return []
+    spec, small = FitSpec.of(fit), fit.drop_dims(RECORD_DIMS, errors="ignore")
+    if spec.model.extremes in fit and not spec.covariates:
+        small = small.assign(impossible=_is_impossible(fit, spec).variable)
+    evidence = Evidence(small.compute(), spec, periods, homogeneity)
+    return [text for caution in CAUTIONS for text in caution(evidence)]
+
+
+def _is_impossible(fit: xr.Dataset, spec: FitSpec) -> xr.DataArray:
+    """Whether the worst observed block has no chance under the fit."""
+    function = partial(_impossible_block, spec=spec)
+    outputs = {"impossible": Output(dtype=bool)}
+    observed = observed_extremes(fit).transpose(..., BLOCK_START)
+    return map_curves(function, fit, outputs, observed=observed)["impossible"]
+
+
+def _impossible_block(block: Arrays, spec: FitSpec) -> Arrays:
+    worst = np.fmax if spec.model.tail == "upper" else np.fmin
+    return {
+        "impossible": spec.log_g(block, worst.reduce(block["observed"], axis=1)[:, None])[:, 0] == 0
+    }
+
+
+def _unbroken_drought(seen: Evidence) -> Iterator[str]:
+    if "longest_drought" in seen.fit:
+        yield from seen.among(
+            seen.fit["longest_drought"] >= UNBROKEN,
+            "one unbroken drought fills most or all of the period. It counts as a single event, or "
+            "as none if it began earlier, so return levels do not describe it. Report the share "
+            "of time in drought from event_statistics, or use a lower threshold.",
+            fitted=False,
+        )
+
+
+def _impossible_value(seen: Evidence) -> Iterator[str]:
+    if "impossible" in seen.fit:
+        yield from seen.among(
+            seen.fit["impossible"],
+            "the record holds a value beyond the bound of the fitted law, which calls it "
+            "impossible: its return period is infinite, and long-period levels are too mild. Fit "
+            "by likelihood, pool sites, or use a law with no such bound.",
+        )
+
+
+def _cut_by_gaps(seen: Evidence) -> Iterator[str]:
+    if "n_cut" in seen.fit:
+        yield from seen.among(
+            seen.fit["n_cut"] > 0,
+            "a gap in the record cuts a drought short or in two, so it counts as smaller than it "
+            "was. Fill short gaps before you find the events, and look at those marked censored.",
+        )
+
+
+def _few_values(seen: Evidence) -> Iterator[str]:
+    yield from seen.among(
+        seen.fit["n"] < FEW_VALUES,
+        f"the record has fewer than {FEW_VALUES} events, too few to pin down the tail. Go by the "
+        "interval, and pool sites or use a law with fewer parameters.",
+    )
+
+
+def _unsuited_model(seen: Evidence) -> Iterator[str]:
+    if found := seen.spec.model.too_few_events(seen.fit, seen.spec.block):
+        yield from seen.among(*found)
+
+
+def _far_beyond(seen: Evidence) -> Iterator[str]:
+    if len(seen.periods):
+        years, longest = (
+            seen.fit["n_blocks"] * block_lengths(seen.fit, seen.spec),
+            max(seen.periods),
+        )
+        yield from seen.among(
+            (years * FAR_BEYOND < longest) & (years > 0),
+            f"the {longest:g}-year level reaches past {FAR_BEYOND} times the record. Quote it with "
+            "its interval, and compare other models.",
+        )
+
+
+def _heavy_tail(seen: Evidence) -> Iterator[str]:
+    if seen.spec.law.shape_is_tail_index and seen.spec.model.tail == "upper":
+        yield from seen.among(
+            seen.fit["shape"] > 0.5,
+            "the shape is above 0.5, a tail so heavy that long periods give implausible levels. "
+            "Look for an outlier, and pool sites or fit by the method 'gml'.",
+        )
+
+
+def _heterogeneous_region(seen: Evidence) -> Iterator[str]:
+    if seen.homogeneity is None:
+        return
+    h1 = seen.homogeneity["H"].sel(measure="H1")
+    if mixed := h1["region"].values[h1.values >= 2].tolist():
+        listed = ", ".join(
+            [*map(str, mixed[:_MOST_LISTED]), *(["…"] if mixed[_MOST_LISTED:] else [])]
+        )
+        yield (
+            f"These regions are heterogeneous (H1 ≥ 2), which biases their levels: {listed}. "
+            "Form smaller regions, or pool each site with its neighbours."
+        )
+
+
+CAUTIONS: tuple[Callable[[Evidence], Iterator[str]], ...] = (
+    _unbroken_drought,
+    _impossible_value,
+    _cut_by_gaps,
+    _few_values,
+    _unsuited_model,
+    _far_beyond,
+    _heavy_tail,
+    _heterogeneous_region,
+)

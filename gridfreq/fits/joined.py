@@ -1,0 +1,179 @@
+"""Fits that were masked, joined, or saved by an earlier release.
+
+``xr.concat`` keeps the first fit's attributes, but the variables of all. So each fit has a variable
+of ones that is named after its options and repeats them. In a joined fit there is then one such
+variable for each set of options, which is NaN in the cells of the others.
+"""
+
+import json
+import zlib
+from collections.abc import Callable, Hashable
+from functools import reduce, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from gridfreq.cf.metadata import describe
+from gridfreq.errors import InputError
+from gridfreq.fits.spec import FitSpec
+from gridfreq.status import Status
+
+Options = ParamSpec("Options")
+Result = TypeVar("Result", xr.Dataset, xr.DataArray)
+
+_MARK = "options_"
+# Fits that differ only in these are read alike.
+_INCIDENTAL = ("pooled_cells", "steps_per_year", "variable_long_name")
+# What `where` turns to NaN, and what that stands for.
+_COUNTS = {"status": Status.NO_DATA, "n": 0, "n_blocks": 0, "pooled": 0}
+
+
+def finished(fit: xr.Dataset, spec: FitSpec) -> xr.Dataset:
+    """Give a fit its options."""
+    return marked(fit.assign_attrs(spec.attrs()))
+
+
+def marked(fit: xr.Dataset) -> xr.Dataset:
+    """Add the variable that says which cells have the options in the fit's attributes."""
+    fit = fit.drop_vars(_marks(fit))
+    options = FitSpec.of(fit).attrs() | {"gridfreq_format": int(fit.attrs["gridfreq_format"])}
+    decisive = {name: value for name, value in options.items() if name not in _INCIDENTAL}
+    digest = zlib.crc32(json.dumps([decisive, "offset" in fit], sort_keys=True).encode())
+    attrs = {
+        "long_name": "whether the cell was fitted with the options that this variable lists",
+        "units": "1",
+        "fit_options": json.dumps(options),
+        "fit_variables": json.dumps([str(name) for name in fit.data_vars]),
+    }
+    ones = xr.Variable(fit["status"].dims, np.ones(fit["status"].shape, np.int8), attrs)
+    return fit.assign({f"{_MARK}{digest:08x}": ones})
+
+
+def is_marked(fit: xr.Dataset) -> bool:
+    """Whether a fit can be told from others that it is joined to."""
+    return bool(_marks(fit))
+
+
+def as_fit(fit: xr.Dataset) -> xr.Dataset:
+    """A fit with one set of options, as the steps that read it expect it."""
+    found = parts(fit)
+    if len(found) > 1:
+        raise InputError(
+            f"These fits were joined although they differ in {_differences(found)}, and this step "
+            "needs one kind: select one of them first, as with sel."
+        )
+    return found[0][0]
+
+
+def parts(fit: xr.Dataset) -> list[tuple[xr.Dataset, xr.DataArray | None]]:
+    """The fits that were joined into this one, each with the cells that are its own."""
+    marks = _marks(fit)
+    if len(marks) < 2:
+        FitSpec.of(fit)
+        _require_all_marked(fit, marks)
+        return [(_tidied(fit), None)]
+    owned = {name: fit[name].reset_coords(drop=True).notnull().compute() for name in marks}
+    present = [name for name in marks if owned[name].any()] or marks[:1]
+    if (sum(owned.values()) > 1).any():  # type: ignore[union-attr]
+        raise InputError(
+            "Fits with different options were merged into the same cells: join them with "
+            "xr.concat along a dimension."
+        )
+    if len(present) == 1:
+        return [(_tidied(_own(fit, present[0], marks)), None)]
+    return [(_tidied(_own(fit, name, marks, owned[name])), owned[name]) for name in present]
+
+
+def for_each_part(
+    step: Callable[Concatenate[xr.Dataset, Options], Result],
+) -> Callable[Concatenate[xr.Dataset, Options], Result]:
+    """Let a step that works cell by cell read each of several joined fits by its own options."""
+
+    @wraps(step)
+    def by_parts(fit: xr.Dataset, /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
+        found = parts(fit)
+        if len({FitSpec.of(part).quantity.units for part, _ in found}) > 1:
+            raise InputError(
+                "These fits were joined although their units differ, and a result has only one "
+                "unit: select one of them first, or convert the series and fit again."
+            )
+        results = [(step(part, *args, **kwargs), cells) for part, cells in found]
+        return reduce(lambda rest, one: _overlaid(rest, *one), results[1:], results[0][0])
+
+    return by_parts
+
+
+def _overlaid(rest: Any, one: Any, cells: xr.DataArray | None) -> Any:
+    """`one` in its cells and `rest` elsewhere, with the attributes that hold for both."""
+    if isinstance(rest, xr.Dataset):
+        both = rest.assign({name: _overlaid(rest[name], one[name], cells) for name in rest})
+    else:
+        both = one.where(cells, rest).transpose(*rest.dims, ...)
+    both.attrs = {k: v for k, v in rest.attrs.items() if np.array_equal(v, one.attrs.get(k))}
+    return both
+
+
+def _marks(fit: xr.Dataset) -> list[Hashable]:
+    variables = fit.variables if isinstance(fit, xr.Dataset) else {}
+    return [
+        n for n, v in variables.items() if str(n).startswith(_MARK) and "fit_options" in v.attrs
+    ]
+
+
+def _require_all_marked(fit: xr.Dataset, marks: list[Hashable]) -> None:
+    if not marks or "status" not in fit or fit[marks[0]].dtype.kind != "f":
+        return
+    unmarked = fit[marks[0]].isnull() & (fit["status"] == Status.OK)
+    if unmarked.chunks is None and unmarked.any():
+        raise InputError(
+            "Some cells come from a fit whose options were lost when it was joined, as those of "
+            "an earlier release are: open that fit with gridfreq.open_dataset, and join again."
+        )
+
+
+def _own(
+    fit: xr.Dataset, mark: Hashable, marks: list[Hashable], cells: xr.DataArray | None = None
+) -> xr.Dataset:
+    """One of the joined fits, without the variables of the others or a fit in their cells."""
+    listed = {name: set(json.loads(fit[name].attrs["fit_variables"])) for name in marks}
+    foreign = set().union(*listed.values()) - listed[mark]
+    part = fit.drop_vars([*foreign, *marks], errors="ignore")
+    used = {dim for variable in part.data_vars.values() for dim in variable.dims}
+    part = part.drop_dims(
+        [dim for dim in ("region", "step") if dim in part.dims and dim not in used]
+    )
+    if cells is not None:
+        part = part.assign({name: part[name].where(cells) for name in ("status", "scale")})
+    part.attrs = json.loads(fit[mark].attrs["fit_options"])
+    return part
+
+
+def _tidied(fit: xr.Dataset) -> xr.Dataset:
+    """Undo what masking does to whole numbers, and bring an earlier format up to date."""
+    filled = {
+        name: fit[name].fillna(int(empty)).astype(np.int8 if name == "status" else np.int32)
+        for name, empty in _COUNTS.items()
+        if name in fit.data_vars and fit[name].dtype.kind == "f"
+    }
+    fit = fit.assign(filled) if filled else fit
+    return _from_format_1(fit) if fit.attrs["gridfreq_format"] == 1 else fit
+
+
+def _from_format_1(fit: xr.Dataset) -> xr.Dataset:
+    """Format 1 measured the block maxima from the fit's threshold."""
+    spec = FitSpec.of(fit)
+    if "maxima" in fit and "threshold" in fit:
+        maxima = (fit["maxima"] + fit["threshold"]).to_dataset(name="maxima")
+        fit = fit.assign(maxima=describe(maxima, spec.quantity)["maxima"].variable)
+    return fit.assign_attrs(spec.attrs())
+
+
+def _differences(found: list[tuple[xr.Dataset, Any]]) -> str:
+    names = dict.fromkeys(name for part, _ in found for name in part.attrs)
+    differing = [
+        name.removeprefix("variable_")
+        for name in names
+        if name not in _INCIDENTAL and len({part.attrs.get(name) for part, _ in found}) > 1
+    ]
+    return ", ".join(differing[:4]) or "their offset"

@@ -1,0 +1,133 @@
+"""Block maxima, with a probability of their own for blocks with no event."""
+
+from argparse import BooleanOptionalAction
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from gridfreq import _kernels, _random
+from gridfreq._blockwise import Output
+from gridfreq._types import Array, Arrays
+from gridfreq.distributions import Law
+from gridfreq.models.base import Draws, Model, option, parameters_of, size_exceeded
+from gridfreq.models.occurrence import OccurrenceLikelihood, ZeroLikelihood, draw_from_posterior
+from gridfreq.models.record import Record, nan_where
+
+#: Values are far from 0 if their law puts less than this below a tenth of its median.
+_NEAR_ZERO = 0.01
+
+
+@dataclass(frozen=True)
+class BlockModel(Model):
+    """A law F for the block extremes that are not 0, and the probability ``p0`` of a 0."""
+
+    reads_events = False
+    occurrence = ("p0", "zero_inflated")
+    supports = frozenset(
+        {"pooling", "covariates", "pivots", "likelihood_limits", "given", "tables"}
+    )
+
+    zero_inflated: bool | None = option(
+        "0 has a probability of its own; by default it has, unless a cell has negative values",
+        lambda name, value: bool(value),
+        action=BooleanOptionalAction,
+    )
+
+    def record(self, extremes: Array, negative: Array | None = None) -> Record:
+        """The record of block extremes. `negative` marks the cells with negative values."""
+        if self.zero_inflated is not None:
+            return Record(extremes, np.full(len(extremes), bool(self.zero_inflated)))
+        return Record(extremes, ~(np.any(extremes < 0, axis=1) if negative is None else negative))
+
+    def outputs(self, law: Law, n_blocks: int) -> dict[str, Output]:
+        return {"p0": Output(), "zero_inflated": Output(dtype=np.int8)}
+
+    def count(self, record: Record) -> dict[str, Array]:
+        n_blocks, zeros = record.census
+        return {"p0": zeros * record.inflated / n_blocks, "zero_inflated": record.inflated}
+
+    def simulate(self, fit: Arrays, law: Law, n_blocks: int, streams: Array, key: int) -> Record:
+        exceedance = 1 - _kernels.streams.uniforms(key, streams, n_blocks)
+        exceedance /= 1 - fit["p0"][:, None]
+        parameters, inflated = parameters_of(fit, law).column(), fit["zero_inflated"] > 0
+        sizes = law.isf(np.where(exceedance < 1, exceedance, np.nan), parameters)
+        # A law may reach below 0 where the levels do not, and a negative value would undo p0.
+        sizes = np.where(inflated[:, None], np.maximum(sizes, 0), sizes)
+        return Record(nan_where(parameters.scale, np.where(exceedance < 1, sizes, 0)), inflated)
+
+    def replicate(self, fit: Arrays, law: Law, record: Record, draws: Draws) -> Record:
+        observed, inflated = record.extremes[draws.rows], record.inflated[draws.rows]
+        exceedance = draws.uniforms(observed.shape[1], _random.REPLICATE_SIZES)
+        if draws.redraws_counts:
+            exceedance /= 1 - fit["p0"][:, None]
+            occurs = exceedance < 1
+        else:
+            occurs = (observed != 0) | ~inflated[:, None]
+        sizes = law.isf(np.minimum(exceedance, 1 - 1e-16), parameters_of(fit, law).column())
+        return Record(nan_where(observed, sizes * occurs), inflated)
+
+    def draw_occurrence(self, fit: Arrays, law: Law, count: int, seed: int) -> dict[str, Array]:
+        """p0 from Jeffreys' posterior. A cell with no record keeps its region's."""
+
+        def quantile(n: Array, n_blocks: Array, chance: Array) -> Array:
+            return scipy.special.betaincinv(n_blocks - n + 0.5, n + 0.5, chance)
+
+        counted = (fit["n_blocks"] > 0) & (fit["zero_inflated"] > 0)
+        drawn = draw_from_posterior(quantile, fit, count, seed)
+        return {"p0": np.where(counted[:, None], drawn, fit["p0"][:, None])}
+
+    def is_never_zero(self, fit: Arrays, law: Law) -> Array:
+        parameters = parameters_of(fit, law)
+        far = law.cdf(0.1 * law.quantile(0.5, parameters), parameters) < _NEAR_ZERO
+        return (fit["p0"] == 0) & far & (not self.zero_inflated)
+
+    def occurrence_likelihood(self, record: Record, design: Array) -> OccurrenceLikelihood:
+        return ZeroLikelihood(record, design)
+
+    def occurrence_from(self, first: Any, block: int) -> dict[str, Any]:
+        return {"p0": first, "zero_inflated": (first > 0).astype(np.int8)}
+
+    def label(self, law: str) -> str:
+        return law
+
+
+@dataclass(frozen=True)
+class Maxima(BlockModel):
+    """``G = p0 + (1 - p0) F``."""
+
+    name = "maxima"
+    title = "block maxima"
+    citation = "Strnad et al. 2020"
+    default_law = "gev"
+
+    def estimates_bound(self, law: Law, method: str) -> bool:
+        return method == "lmoments" and law.name in ("gpd", "exponential")
+
+    def event_exceedance(self, fit: Arrays, log_g: Array) -> Array:
+        return -np.expm1(log_g) / (1 - fit["p0"][:, None])
+
+    def level(self, fit: Arrays, law: Law, log_g: Array) -> Array:
+        levels = size_exceeded(fit, law, self.event_exceedance(fit, log_g))
+        deep = (fit["p0"][:, None] == 0) & (log_g < -5)  # where 1 - G has lost the digits of G
+        if deep.any():
+            levels = np.where(
+                deep, law.from_logcdf(log_g, parameters_of(fit, law).column()), levels
+            )
+        return np.where(fit["zero_inflated"][:, None] > 0, np.maximum(levels, 0), levels)
+
+    def log_g(self, fit: Arrays, law: Law, x: Array) -> Array:
+        log_f, p0 = law.logcdf(x, parameters_of(fit, law).column()), fit["p0"][:, None]
+        log_g = np.where(p0 == 0, log_f, np.log1p(np.expm1(log_f) * (1 - p0)))
+        impossible = (fit["zero_inflated"][:, None] > 0) & (x < 0)
+        return nan_where(log_f, np.where(impossible, -np.inf, log_g))
+
+    def log_g_slope(self, fit: Arrays, law: Law, x: Array) -> Array:
+        log_density = law.logpdf(x, parameters_of(fit, law).column())
+        return (1 - fit["p0"][:, None]) * np.exp(log_density - self.log_g(fit, law, x))
+
+    def sentences(self, fit: Any) -> Iterator[str]:
+        if (fit["p0"] > 0).any():
+            yield f"Blocks with no event entered as a probability mass at zero ({self.citation})."
