@@ -38,7 +38,9 @@ def split_units(value: Any, name: str) -> tuple[Any, str | None]:
     if isinstance(value, str):
         found = _NUMBER_WITH_UNITS.match(value)
         if found is None:
-            raise InputError(f"{name} is {value!r}: pass a number, or text such as '1 mm/day'.")
+            raise InputError(
+                f"{name} is {value!r}: pass a finite number, or text such as '1 mm/day'."
+            )
         return float(found[1]), found[2] or None
     if isinstance(value, xr.DataArray):
         if hasattr(value.variable._data, "magnitude"):
@@ -58,7 +60,8 @@ def split_units(value: Any, name: str) -> tuple[Any, str | None]:
 def in_units(value: Any, units: str | None, name: str, *, difference: bool = False) -> Any:
     """`value` in these units. One that declares none is taken to be in them already.
 
-    A `difference`, such as a rise, has no datum and no zero of temperature.
+    A `difference`, such as a rise, has no datum and no zero of temperature. It is refused if
+    its units cannot be compared with these.
     """
     numbers, own = split_units(value, name)
     if own is None or own == units:
@@ -85,7 +88,7 @@ def find_conversion(
     conversion = between(given, wanted) if known else None
     if conversion is not None:
         return Conversion(conversion.factor) if difference else conversion
-    if known and "1" not in (given, wanted):
+    if (known and "1" not in (given, wanted)) or (difference and units is not None):
         raise InputError(
             f"{name} is in {own!r}, which cannot be converted to the data's {units!r}: convert "
             f"{name} yourself, and correct its attribute 'units' or pass bare numbers."

@@ -7,7 +7,7 @@ from argparse import BooleanOptionalAction
 from pathlib import Path
 from typing import Any
 
-from gridfreq.cli.settings import Setting, Settings
+from gridfreq.cli.settings import Setting, Settings, level
 from gridfreq.errors import InputError
 
 NAME = "analysis.toml"
@@ -83,7 +83,7 @@ def _converted(value: Any, setting: Setting) -> Any:
             raise ValueError
         values = [kind(str(one)) for one in values]
     except ValueError:
-        words = {int: "a whole number", float: "a number"}
+        words = {int: "a whole number", float: "a number", level: "a number, or one with units"}
         raise ValueError(words.get(kind, "text or a number")) from None
     if not set(values) <= set(parsing.get("choices", values)):
         raise ValueError(f"one of {', '.join(parsing['choices'])}")

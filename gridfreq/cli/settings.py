@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridfreq.cf.conversion import split_units
 from gridfreq.distributions import LAWS
 from gridfreq.estimators import METHODS
 from gridfreq.models import DEFAULT_MODEL, MODELS
@@ -25,6 +26,15 @@ def _number_or_word(text: str) -> int | float | str:
         except ValueError:
             continue
     return text
+
+
+def level(text: str) -> float | str:
+    """A number, or a number with units, which stays text. argparse's errors show this name."""
+    try:
+        return float(text)
+    except ValueError:
+        split_units(text, "The level")  # refuses other text
+        return text.strip()
 
 
 class Setting(NamedTuple):
@@ -81,7 +91,9 @@ class Settings:
         "model", "the value of missing steps, such as 0 where they mean no drought", type=float
     )
 
-    threshold: float | None = _option("events", "steps below it are dry", type=float)
+    threshold: float | str | None = _option(
+        "events", "steps below it are dry: a number, or one with units, as '1 mm/day'", type=level
+    )
     quantile: float | None = _option("events", "threshold as a quantile; Q80 is 0.2", type=float)
     by: str | None = _option("events", "a quantile for each month or dayofyear")
     window: int | None = _option("events", "days or months pooled for that quantile", type=int)
@@ -96,14 +108,14 @@ class Settings:
     pooling: str | None = _option("events", "time, volume, sequent_peak or two_threshold")
     max_gap: int | None = _option("events", "most wet steps between pooled spells", type=int)
     max_ratio: float | None = _option("events", "largest surplus over deficit to pool", type=float)
-    normal: float | None = _option("events", "the second threshold", type=float)
+    normal: float | str | None = _option("events", "the second threshold", type=level)
     normal_quantile: float | None = _option("events", "that threshold as a quantile", type=float)
     min_duration: int | None = _option("events", "drop shorter events", type=int)
-    min_deficit: float | None = _option("events", "drop smaller events", type=float)
+    min_deficit: float | str | None = _option("events", "drop smaller events", type=level)
 
     measure: str = _option("model", "the event variable to fit", "deficit")
-    above: float | None = _option(
-        "model", "pot, mevd, smev: fit the excesses over this", type=float
+    above: float | str | None = _option(
+        "model", "pot, mevd, smev: fit the excesses over this", type=level
     )
     periods: tuple[float, ...] = _option(
         "model", "return periods in years", (10, 50, 100), nargs="+", type=_number_or_word

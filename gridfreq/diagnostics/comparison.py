@@ -149,8 +149,9 @@ def _paired(
 def _step_keys(axis: TimeAxis) -> tuple[Array, float]:
     """A number for each step, in the data's own order, and its increase from step to step."""
     if axis.step_months:
-        keys, step = 12 * axis.year + (axis.month - 1) * (axis.step_months < 12), axis.step_months
-        return axis.gather(axis.spread(keys)), step
+        year = axis.water_years(axis.own_year_start)[0]
+        keys = 12 * year + (axis.month - 1) * (axis.step_months < 12)
+        return axis.gather(axis.spread(keys)), axis.step_months
     unit = min(axis.step_seconds, DAY)
     return axis.gather(axis.spread(axis.seconds // unit)), axis.step_seconds / unit
 

@@ -10,6 +10,7 @@ import xarray as xr
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.conversion import in_units
 from gridfreq.cf.meaning import EXCESS_OVER
 from gridfreq.cf.metadata import SAME, Quantity, describe
 from gridfreq.cf.time import TimeAxis
@@ -116,11 +117,13 @@ def _laid_out(
     thresholds: Any, series: xr.DataArray, axis: TimeAxis
 ) -> tuple[xr.DataArray, Hashable]:
     """The thresholds, and the dimension that they range along."""
+    is_excess = EXCESS_OVER in series.attrs
+    thresholds = in_units(thresholds, Quantity.of(series).units, "thresholds", difference=is_excess)
     if not isinstance(thresholds, xr.DataArray):
         given = np.atleast_1d(thresholds)
         if given.dtype.kind not in "iuf" or given.ndim > 1 or not np.isfinite(given).all():
             raise InputError(f"thresholds is {thresholds!r}: pass numbers, such as [50, 60, 70].")
-        if EXCESS_OVER in series.attrs and (given < 0).any():
+        if is_excess and (given < 0).any():
             raise InputError("An excess knows nothing below its threshold: start thresholds at 0.")
         thresholds = xr.DataArray(given, dims="threshold")
     own = [name for name in thresholds.dims if name not in series.dims]

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -11,13 +12,13 @@ import xarray as xr
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells, whole_along
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.conversion import in_units, split_units
 from gridfreq.cf.meaning import ONGOING, Meaning
 from gridfreq.cf.metadata import Quantity, describe
 from gridfreq.cf.time import TimeAxis
-from gridfreq.cf.units import step_amounts
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, require_choice, require_count
-from gridfreq.events.series import accumulated, smoothed
+from gridfreq.events.series import accumulated, deficit_label, shortfall_amounts, smoothed
 from gridfreq.events.threshold import Period, Season, along_time, quantile_threshold
 
 Pooling: TypeAlias = Literal["time", "volume", "sequent_peak", "two_threshold"] | None
@@ -66,7 +67,7 @@ def events(
     normal: Any = None,
     normal_quantile: float | None = None,
     min_duration: int = 1,
-    min_deficit: float = 0,
+    min_deficit: float | str = 0,
     measures: str | Sequence[str] = MEASURES,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
@@ -76,14 +77,16 @@ def events(
     ----------
     var : str, optional
         The variable, if a Dataset has several.
-    threshold : float or array
-        It may vary by cell, and by ``month``, ``dayofyear`` or time step.
+    threshold : float, str or array
+        It may vary by cell, and by ``month``, ``dayofyear`` or time step. One that declares
+        units, as ``"1 mm/day"`` does, is converted to the data's.
     quantile, by, window, reference
         Derive the threshold from the data instead; see `threshold`.
     inclusive : bool
         Count a step that equals the threshold as dry.
     accumulate : int, optional
-        First sum each step with those before it, over this many steps.
+        First sum each step with those before it, over this many steps. The deficit is then in
+        the sum's units times the step, such as ``mm day``.
     smooth : int, optional
         Compare a centred moving mean with the threshold, which stays that of the raw series.
     pooling : {None, "time", "volume", "sequent_peak", "two_threshold"}
@@ -112,13 +115,8 @@ def events(
         first step, 0 on other observed steps, NaN where the input is missing. On an event's later
         steps the zero has a minus sign, so that a period cut from the result still shows them.
     """
-    rules = _Rules(
-        bool(inclusive),
-        pooling,
-        require_count("min_duration", min_duration, 0),
-        min_deficit,
-        **_pooling_options(pooling, max_gap=max_gap, max_ratio=max_ratio),
-    )
+    min_duration = require_count("min_duration", min_duration, 0)
+    pooling_options = _pooling_options(pooling, max_gap=max_gap, max_ratio=max_ratio)
     if quantile is None and normal_quantile is None and (by or window or reference):
         raise InputError("by, window and reference shape a quantile threshold: pass quantile=.")
     if pooling != "two_threshold" and (normal is not None or normal_quantile is not None):
@@ -145,7 +143,11 @@ def events(
         _require_ordered((threshold, normal), (quantile, normal_quantile))
 
     quantity = Quantity.of(series)
-    amounts, units = step_amounts(quantity.units, axis)
+    amounts, units = shortfall_amounts(series, axis)
+    labels = deficit_label(series, axis)
+    deficit_units = labels["deficit"][1] if labels else units
+    least = float(in_units(min_deficit, deficit_units, "min_deficit", difference=True))
+    rules = _Rules(bool(inclusive), pooling, min_duration, least, **pooling_options)
     block = partial(_measure_block, axis=axis, entries=entries, amounts=amounts, rules=rules)
     core = [axis.dim, "threshold_entry", "normal_entry"]
     outputs = {
@@ -165,9 +167,9 @@ def events(
         for names in ([(name,) for name in outputs] if lazy else [tuple(outputs)])
     ]
     result = parts[0].assign({n: part[n].variable for part in parts[1:] for n in part.data_vars})
-    result = describe(result.transpose(*series.dims), replace(quantity, units=units))
+    result = describe(result.transpose(*series.dims), replace(quantity, units=units), **labels)
     for name in measures:
-        result[name].attrs |= _meaning_attrs(name, rules, units)
+        result[name].attrs |= _meaning_attrs(name, rules, deficit_units)
     return result.assign_attrs(
         title=f"Drought events of {quantity.long_name}",
         time_step=axis.step_name,
@@ -208,8 +210,11 @@ def _pooling_options(pooling: Pooling, **given: float | None) -> dict[str, float
 
 
 def _require_ordered(*pairs: tuple[Any, Any]) -> None:
-    for dry, normal in pairs:
-        if np.isscalar(dry) and np.isscalar(normal) and normal < dry:  # type: ignore[operator]
+    for pair in pairs:
+        (dry, units), (normal, other_units) = (split_units(one, "threshold") for one in pair)
+        if units != other_units:
+            continue
+        if isinstance(dry, Real) and isinstance(normal, Real) and normal < dry:
             raise InputError(
                 f"The normal threshold ({normal!r}) is below the dry one ({dry!r}): raise it."
             )

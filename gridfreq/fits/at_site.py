@@ -11,6 +11,7 @@ import xarray as xr
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, empty_outputs, map_cells, whole_along
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.conversion import in_units
 from gridfreq.cf.meaning import (
     BLOCK_START,
     PEAK_THRESHOLD,
@@ -149,6 +150,8 @@ def _event_threshold(
             "These peaks are measured from 0, not from their threshold, which few laws can "
             "follow: fit 'excess', or pass threshold= (0 to keep this)."
         )
+    units = Quantity.of(series).units
+    threshold = in_units(threshold, units, "threshold", difference=origin is not None)
     if isinstance(threshold, float):
         threshold = series.dtype.type(threshold)
     like = cell_template(series, axis.dim)

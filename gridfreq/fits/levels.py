@@ -9,6 +9,7 @@ import xarray as xr
 
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.conversion import in_units
 from gridfreq.cf.meaning import BLOCK_START, PEAK_THRESHOLD, Meaning, split_origin
 from gridfreq.cf.metadata import describe
 from gridfreq.cf.variables import conform
@@ -56,9 +57,10 @@ def return_period(
 
     Parameters
     ----------
-    values : float, sequence of float or DataArray
+    values : float, str, sequence of them or DataArray
         A sequence adds the dimension ``level`` (``return_level``, if the cells use that name). A
-        DataArray broadcasts against the cells. An excess is taken with its threshold.
+        DataArray broadcasts against the cells. An excess is taken with its threshold. Levels that
+        declare units, as ``"1.8 m"`` does, are converted to the fit's.
     convention : {"annual", "block"}
         See `return_level`.
 
@@ -132,12 +134,14 @@ def map_values(function: Callable[[Arrays], Arrays], fit: xr.Dataset, values: An
 
 def from_origin(fit: xr.Dataset, values: Any) -> xr.DataArray:
     """A user's levels, lined up with a fit's cells and measured as its curve is."""
-    like, carried = fit["scale"], None
-    if isinstance(values, xr.DataArray):
-        if PEAK_THRESHOLD in values.coords and Meaning.of(values).excess_over:
-            values, carried = split_origin(values, None)
-    elif np.ndim(values) == 1:
-        attrs = FitSpec.of(fit).quantity.attrs()
+    like, carried, quantity = fit["scale"], None, FitSpec.of(fit).quantity
+    is_array = isinstance(values, xr.DataArray)
+    if is_array and PEAK_THRESHOLD in values.coords and Meaning.of(values).excess_over:
+        values, carried = split_origin(values, None)
+        carried = in_units(carried, quantity.units, "values")
+    values = in_units(values, quantity.units, "values", difference=carried is not None)
+    if not is_array and np.ndim(values) == 1:
+        attrs = quantity.attrs()
         dim = "return_level" if "level" in (*fit.dims, *fit.variables) else "level"
         values = xr.DataArray(values, coords={dim: (dim, np.asarray(values), attrs)})
     x = conform(values, like, "values", extra=None).astype(float)

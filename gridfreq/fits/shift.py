@@ -8,26 +8,13 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._types import Arrays
+from gridfreq.cf.conversion import in_units
 from gridfreq.cf.metadata import describe
-from gridfreq.cf.units import units_of
 from gridfreq.cf.variables import conform
 from gridfreq.errors import InputError, require_choice
 from gridfreq.fits.joined import as_fit, for_each_part, marked
 from gridfreq.fits.levels import Convention, map_values
 from gridfreq.fits.spec import FitSpec
-
-# Projections come in metres or millimetres, and gauges in anything.
-_METRES = {
-    spelling: metres
-    for metres, names in {
-        1.0: ("m", "metre", "meter"),
-        0.01: ("cm", "centimetre", "centimeter"),
-        0.001: ("mm", "millimetre", "millimeter"),
-        0.3048: ("ft", "foot", "feet"),
-    }.items()
-    for name in names
-    for spelling in (name, f"{name}s")[: 1 + (len(name) > 4)]
-}
 
 
 def shift(fit: xr.Dataset, amount: Any) -> xr.Dataset:
@@ -38,7 +25,7 @@ def shift(fit: xr.Dataset, amount: Any) -> xr.Dataset:
     amount : float, sequence, mapping or DataArray
         The rise, in the fit's units. A sequence adds the dimension ``amount``, and a mapping of
         names to rises the dimension ``scenario``. A DataArray may vary by cell and add any
-        dimensions; if it is in another unit of length, it is converted.
+        dimensions. A rise that declares units, as ``"30 cm"`` does, is converted.
 
     Returns
     -------
@@ -66,6 +53,7 @@ def _labelled(amount: Any, units: str | None) -> xr.DataArray:
         return xr.concat(rises, "scenario", coords="minimal", compat="override").assign_coords(
             scenario=list(amount)
         )
+    amount = in_units(amount, units, "amount", difference=True)
     if not isinstance(amount, xr.DataArray):
         given = np.asarray(None if isinstance(amount, xr.Dataset) else amount)
         if given.dtype.kind not in "iuf" or given.ndim > 1 or not np.isfinite(given).all():
@@ -73,14 +61,7 @@ def _labelled(amount: Any, units: str | None) -> xr.DataArray:
                 "amount is no finite number or list of them: pass one, or a DataArray."
             )
         return xr.DataArray(given, {"amount": given} if given.ndim else {})
-    own = units_of(amount.attrs)
-    if not own or not units or own == units:
-        return amount
-    # A datum, as in "m above MLLW", does not matter to a rise.
-    given_in, wanted = (_METRES.get(text.lower().split(" above ")[0]) for text in (own, units))
-    if given_in is None or wanted is None:
-        raise InputError(f"amount is in {own!r} and the fit in {units!r}: convert amount.")
-    return amount * (given_in / wanted)
+    return amount
 
 
 @for_each_part

@@ -72,15 +72,19 @@ def _data(findings: Findings) -> Iterator[str]:
     )
     if "pooling" in options:
         yield _pooling(options)
-    limits = {"min_duration": "shorter than {:g} steps", "min_deficit": "with a deficit under {:g}"}
-    if dropped := [words.format(options[n]) for n, words in limits.items() if n in options]:
+    limits = {"min_duration": "shorter than {} steps", "min_deficit": "with a deficit under {}"}
+    if dropped := [words.format(_level(options[n])) for n, words in limits.items() if n in options]:
         yield f"Events {' or '.join(dropped)} were dropped."
     yield "A missing step ended an event, and each event was assigned to the step where it began."
 
 
+def _level(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
+
+
 def _threshold(options: Mapping[str, Any], name: str, quantile: str) -> str:
     if name in options:
-        return f"{options[name]:g}"
+        return _level(options[name])
     words = f"each site's {options[quantile]:g} quantile"
     if "by" in options:
         words += f" for the {'month' if options['by'] == 'month' else 'day of the year'}"

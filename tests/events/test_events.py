@@ -88,7 +88,7 @@ def test_moving_windows_equal_xarray():
     amount = (rain * rain.time.dt.days_in_month).assign_attrs(units="mm")
     events = rain.drought.events(quantile=0.1, accumulate=12)
     xr.testing.assert_allclose(events, amount.rolling(time=12).sum().drought.events(quantile=0.1))
-    assert events.deficit.units == "mm"
+    assert events.deficit.units == "mm month"
     mean = rain.rolling(time=5, center=True).mean().assign_attrs(rain.attrs)
     xr.testing.assert_allclose(
         rain.drought.events(threshold=2, smooth=5), mean.drought.events(threshold=2)
