@@ -117,9 +117,9 @@ def _records(layout: Layout, records: Records, options: ReadOptions) -> Records:
         rows = _rows(file, block, blocks[0], layout, options)
         unended = max(block.rows) == len(lines)
         _check_count(rows, layout, unended)
+        _add(records, layout.prepare(rows) if layout.prepare else rows, layout)
         if unended:
             _check_last_row(rows)
-        _add(records, layout.prepare(rows) if layout.prepare else rows, layout)
     if not records.series:
         raise InputError(
             f"{file!r} holds no rows of data in a layout of {records.agency}: download it again, "
@@ -159,14 +159,17 @@ def _check_count(rows: Rows, layout: Layout, unended: bool) -> None:
 
 def _check_last_row(rows: Rows) -> None:
     """A file that ends with no line break may have been cut inside its last number."""
-    filled = [name for name in rows.names if (rows.table[name].iloc[-50:] != "").any()]
-    *before, last = rows.table[filled[-1]].iloc[-50:] if filled else [""]
-    if not before or not re.fullmatch(r"-?[\d.,]*", last):
+    tail = rows.table.iloc[-50:]
+    usual = [name for name in rows.names if (tail[name].iloc[:-1] != "").mean() > 0.5]
+    if not usual or (tail.iloc[-1, rows.names.index(usual[-1]) + 1 :] != "").any():
         return
-    shapes = {len(re.sub(r"^-?\d*", "", word)) for word in before}
-    if len(shapes) == 1 and len(re.sub(r"^-?\d*", "", last)) < min(shapes) and last:
-        refuse_line(rows.file, rows.table.index[-1], f"ends in the unfinished number {last!r}")
-    if len(last) < len(before[-1]) and re.fullmatch(r"-?[\d.,]+", before[-1]):
+    *before, last = tail[usual[-1]]
+    if not re.fullmatch(r"-?[\d.,]*", last) or not re.search(r"\d", before[-1]):
+        return
+    *decimals, own = (len(re.sub(r"^-?\d*", "", word)) for word in (*before, last))
+    if last and len(set(decimals)) == 1 and own < decimals[0]:
+        refuse_line(rows.file, tail.index[-1], f"ends in the unfinished number {last!r}")
+    if len(last) < len(before[-1]):
         warn(f"{rows.file!r} ends in {last!r} with no line break: check that it is not cut short.")
 
 

@@ -90,7 +90,7 @@ UHSLC = agency(
     "uhslc",
     "University of Hawaii Sea Level Center",
     Layout(
-        mark=rf"\A({_DAY},(1?\d|2[0-3]),-?\d+\n)(?=(.*\n){{0,24}}{_DAY},0,-?\d+\n{_DAY},1,)",
+        mark="|".join(rf"\A{_DAY},{h},-?\d+\n{_DAY},{(h + 1) % 24},-?\d+\n" for h in range(24)),
         names=("year", "month", "day", "hour", "sea_level"),
         time=("year", "month", "day", "hour"),
         columns=_MILLIMETRES,

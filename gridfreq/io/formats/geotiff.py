@@ -1,5 +1,6 @@
 """GeoTIFF, through rasterio: a stack with a band for each time, or a file for each."""
 
+import logging.handlers
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -47,6 +48,19 @@ def _raster(path: str, name: str) -> Iterator[Any]:
         ) from error
 
 
+@contextmanager
+def _with_all_tags(name: str) -> Iterator[None]:
+    """The scale and the code for no data may end a file, and GDAL only logs their loss."""
+    log, logger = logging.handlers.BufferingHandler(1000), logging.getLogger("rasterio")
+    logger.addHandler(log)
+    try:
+        yield
+    finally:
+        logger.removeHandler(log)
+    if any("IO error" in record.getMessage() for record in log.buffer):
+        raise InputError(f"{name!r} is cut short or damaged: download it again.")
+
+
 @dataclass
 class _Bands(BackendArray):
     """Reads a window at a time, and holds no open file, so that it can go to dask's workers."""
@@ -77,7 +91,7 @@ class _Bands(BackendArray):
 
 def _open(source: Source, options: ReadOptions) -> xr.Dataset:
     quiet = warnings.catch_warnings(action="ignore", category=UserWarning)  # of no georeference
-    with quiet, _raster(source.path, source.label) as raster:
+    with quiet, _with_all_tags(source.label), _raster(source.path, source.label) as raster:
         shape = (raster.count, raster.height, raster.width)
         bands = _Bands(source.path, source.label, shape, np.result_type(raster.dtypes[0], "f4"))
         dims, coords = _grid(raster, source.label)
