@@ -68,6 +68,7 @@ MEANT = {
     "camels-gb.csv": Meant("discharge_vol", CUMECS),
     "eccc-dates.csv": Meant("discharge", CUMECS, facts={"site": "07ZZ777"}),
     "eccc-days.csv": Meant("discharge", CUMECS),
+    "eccc-service.csv": Meant("discharge", CUMECS),
     "eccc-api.csv": Meant("DISCHARGE", CUMECS, *GAP, facts={"station_name": "RIVIÈRE PERDUE"}),
     "bom-water.csv": Meant("Value", CUMECS, facts={"site": "777001A"}),
     "bom-rain.csv": Meant("Rainfall amount", "mm", facts={"site": "077701"}),
@@ -191,7 +192,7 @@ def test_a_cut_file_is_refused(tmp_path, name):
         ("ecad.txt", "  125", "  1?5", r"Line 5 .* '1\?5' where a number"),
         ("ecad.txt", "19871231", "19871331", "Line 6 .* '19871331' where a date"),
         ("imgw-daily.csv", '1.5,"1"', '1.5,"3"', "Line 3 .* the calendar's month"),
-        ("psl.data", " 1987 1987", " 1987 1988", "lack a year"),
+        ("psl.data", "  -9.9\n", "", "not followed by the code"),
         ("climpact.txt", "24.5\t15.0", "15.0\t24.5", "not Climpact's.*add a header"),
     ],
 )

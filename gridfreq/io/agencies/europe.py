@@ -230,6 +230,11 @@ def _chmi_station(rows: Rows) -> Rows:
     return replace(rows, above=rows.above + described)
 
 
+def _chmi_kinds(rows: Rows) -> Rows:
+    rows.require(rows.text("kind").isin(["QD", "TD"]), "kind", "QD or TD")
+    return rows
+
+
 CHMI = agency(
     "chmi",
     "Czech Hydrometeorological Institute",
@@ -247,6 +252,7 @@ CHMI = agency(
     Layout(
         mark=r"\A\w{4,8},[QT]D,\d{4},\d\d?,\d\d?,",
         names=("site", "kind", "year", "month", "day", "value"),
+        prepare=_chmi_kinds,
         time=("year", "month", "day"),
         columns=(
             Column("value", "discharge", "m3 s-1", "discharge", where={"kind": "QD"}),

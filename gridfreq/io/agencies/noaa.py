@@ -224,14 +224,15 @@ def _index_row(line: str) -> str:
 
 
 def _index_rows(rows: Rows) -> Rows:
-    """The first line gives the first and the last year, and every one between must be there."""
-    first, last = (int(year) for year in re.findall(r"\d{4}", rows.header)[:2])
+    """The years follow one another, and the line after the last has the code for no value."""
     count = int((rows.text("jan") != "").cummin().sum())
+    rows.require(np.array([count > 0]), "year", "a row of twelve months")
     years = rows.having(rows.table[:count])
-    if not count or list(years.years("year")) != [*range(first, last + 1)]:
-        refuse_line(
-            rows.file, rows.table.index[-1], f"ends rows that lack a year of {first}-{last}"
-        )
+    years.require(
+        np.diff(years.years("year"), prepend=years.years("year")[0] - 1) == 1,
+        "year",
+        "the next year",
+    )
     if count == len(rows.table):
         refuse_line(rows.file, rows.table.index[-1], "is not followed by the code for no value")
     return replace(years, above=rows.text("year").iloc[count]).by_month(MONTHS)

@@ -22,6 +22,8 @@ from gridfreq.io.tables.text import decode, wide_encoding
 
 #: Patterns see no more of a line above the rows than this, which bounds their time.
 _LONGEST_NOTE = 600
+#: A layout shows itself within this many lines, comments aside.
+_START_LINES = 250
 _LARGEST = {"lon": 360, "lat": 90}
 
 
@@ -49,7 +51,10 @@ def _start(head: bytes) -> str:
     text = head.decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff")
     if "\0" in text[:1000]:
         return ""
-    lines = (_plain(line[:_LONGEST_NOTE]) for line in re.split(r"\r\n?|\n", text))
+    raw = re.split(r"\r\n?|\n", text)
+    uncommented = [n for n, line in enumerate(raw) if line[:1] not in ("#", "")]
+    end = uncommented[_START_LINES] if len(uncommented) > _START_LINES else None
+    lines = (_plain(line[:_LONGEST_NOTE]) for line in raw[:end])
     return "".join(f"{line}\n" for line in lines if line.strip(","))
 
 
@@ -188,6 +193,8 @@ def _add(records: Records, rows: Rows, layout: Layout) -> None:
             chosen &= (rows.text(name) == value).to_numpy()
         if column.field not in rows.table or not chosen.any():
             continue
+        if column.units is None and column.long_name != "value" and rows.is_text(column.field):
+            continue  # a name or a remark, in a column that the layout does not know
         own = rows if chosen.all() else rows.having(rows.table[chosen])
         series = Series(
             name=re.sub(r"[/\x00-\x1f]", "_", column.name or column.field),

@@ -168,6 +168,32 @@ def _eccc_rows(rows: Rows) -> Rows:
     return rows.having(rows.table.assign(Date=dates.astype(str).astype(object))[kept])
 
 
+def _without_disclaimer(line: str) -> str:
+    """Some downloads end in a legal notice. A row starts with a station's number."""
+    is_notice = re.match(r'"?(DISCLAIMER|NOTICE|AVIS|[^\d,;\t]{30})', line)
+    return "" if is_notice else line
+
+
+def _eccc_service_rows(rows: Rows) -> Rows:
+    """The web service names its columns and parameters in English and French."""
+    rows = rows.having(rows.table.rename(columns=lambda name: name.partition("/")[0]))
+    known = {"discharge": "1", "47": "1", "water level": "2", "46": "2"}
+    codes = rows.text("Parameter").str.replace(r"/.*", "", regex=True).str.lower().map(known)
+    rows.require(codes.notna(), "Parameter", "discharge or water level")
+    return rows.having(rows.table.assign(PARAM=codes))
+
+
+_ECCC_COLUMNS = [
+    Column(
+        "Value", name.replace("_", " "), units, name, flags=("SYM", "Symbol"), where={"PARAM": n}
+    )
+    for n, name, units in (
+        ("1", "discharge", "m3 s-1"),
+        ("2", "water_level", "m"),
+        ("3", "sediment_load", "t"),
+        ("4", "sediment_concentration", "mg L-1"),
+    )
+]
 _ECCC_SYMBOLS = {"A": "partial_day", "B": "ice", "D": "dry", "E": "estimated", "R": "revised"}
 
 ECCC = agency(
@@ -175,17 +201,18 @@ ECCC = agency(
     "Environment and Climate Change Canada",
     Layout(
         header=r"ID,PARAM,(Date|YEAR,DD),Value,SYM",
+        clean=_without_disclaimer,
         prepare=_eccc_rows,
         time=("Date",),
-        columns=[
-            Column("Value", name.replace("_", " "), units, name, flags=("SYM",), where={"PARAM": n})
-            for n, name, units in (
-                ("1", "discharge", "m3 s-1"),
-                ("2", "water_level", "m"),
-                ("3", "sediment_load", "t"),
-                ("4", "sediment_concentration", "mg L-1"),
-            )
-        ],
+        columns=_ECCC_COLUMNS,
+        meanings=_ECCC_SYMBOLS,
+        station_columns={"site": "ID"},
+    ),
+    Layout(
+        header=r"ID,Date,Parameter/Param.{1,2}tre,Value/Valeur,",
+        prepare=_eccc_service_rows,
+        time=("Date",),
+        columns=_ECCC_COLUMNS,
         meanings=_ECCC_SYMBOLS,
         station_columns={"site": "ID"},
     ),

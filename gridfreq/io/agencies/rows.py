@@ -141,6 +141,11 @@ class Rows:
         self.require(known[codes], name, "a number (or a word that missing= names)")
         return values[codes]
 
+    def is_text(self, name: str) -> bool:
+        """Whether a column holds words, and no number."""
+        words = pd.Series(self.text(name).unique(), dtype=object)
+        return bool((words != "").any() and not words.str.fullmatch(r"[-+.,\d]+").any())
+
     def whole(self, name: str, low: int, high: int, kind: str) -> Array:
         """A column of whole numbers from `low` to `high`."""
         codes, words = pd.factorize(self.text(name))

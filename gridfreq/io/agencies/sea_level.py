@@ -59,7 +59,7 @@ GESLA = agency(
     "gesla",
     "Global Extreme Sea Level Analysis",
     Layout(
-        mark=r"^# ?COLUMN 3 Observed sea.level",
+        mark=r"^# ?COLUMN 3 (?i:(observed )?sea.level)",
         names=_gesla_names,
         prepare=_gesla_rows,
         time=lambda rows: rows.dates("date", "clock"),

@@ -30,7 +30,9 @@ _STATISTICS |= {"Maximum": "_max", "Minimum": "_min", "Median": "_median"}
 _STATISTICS |= dict.fromkeys(("", "00000", "00003", "00006", "00011", "Mean", "Sum"), "")
 #: dataRetrieval's names for the codes.
 _RENAMED = {"Flow": "00060", "GH": "00065", "Wtemp": "00010", "Precip": "00045", "WLBLS": "72019"}
-_SERIES = re.compile(r"(?:(.*?)_)??(\d{5})(?:_(\d{5}|[A-Z][a-z]+))?")
+#: A series' id, if any, its parameter and its statistic. An id may have five digits too.
+_SERIES = re.compile(r"(?![1-9]\d{4}_\d{5}$)(?:(.*?)_)??(\d{5})(?:_(\d{5}|[A-Z][a-z]+))?")
+_READINGS = re.compile(r"(\d+)_(\d{5})()")
 #: Zero flow is a value. Ice, a broken gauge and the other remarks stand where there is none.
 _REMARKS = {"ZFl|ZFL": 0.0, r"[A-Za-z]{2,3}|\*\*\*": np.nan}
 
@@ -73,7 +75,7 @@ def _value_columns(rows: Rows) -> Iterator[Column]:
         flags = (f"{field}_cd",)
         if (short := field.removesuffix("_Inst")) in _RENAMED:
             column = _column(field, _RENAMED[short], "", flags=flags)
-        elif found := _SERIES.fullmatch(field):
+        elif found := _SERIES.fullmatch(field) or _READINGS.fullmatch(field):
             column = _column(field, found[2], found[3] or "", flags=flags)
         elif flags[0] in rows.table:
             column = Column(field, field, flags=flags)
@@ -132,8 +134,10 @@ def _wide_columns(rows: Rows) -> Iterator[Column]:
             yield _column(field, found[2], found[3], flags=(f"{field}_qualifiers",), site=found[1])
 
 
+_HEADER = r"(?!#)(?=.*\bsite_no\b)(?=.*\b(?i:datetime|date)\b)"
 _VALUES = Layout(
-    header=r"(?=.*\bsite_no\b)(?=.*\b(?i:datetime|date)\b)(?=.*(\d{5}|Flow|GH)\w*_cd\b)[^#]",
+    header=_HEADER,
+    mark=rf"^{_HEADER}.*(\d{{5}}|Flow|GH)\w*_cd\b",
     clean=_without_widths,
     prepare=_with_ids,
     time=_times,

@@ -168,7 +168,6 @@ MET_OFFICE = agency(
     "UK Met Office, historic station data",
     Layout(
         header=r"yyyy[ ,]mm[ ,]tmax[ ,]tmin[ ,]af[ ,]rain[ ,]sun",
-        mark=r"^yyyy mm tmax tmin af rain sun",
         names=("yyyy", "mm", *_MET_OFFICE, "remark"),
         optional=2,  # some stations leave the sunshine blank
         separator=" ",

@@ -311,7 +311,8 @@ def _find_anchor(cells: Cells, name: str, options: ReadOptions) -> tuple[int, Ar
         if (timed := cells.text(column).str.contains(r"\d\d").to_numpy(bool)).any():
             return column, timed
     years = pd.to_numeric(cells.text(0)[half:], errors="coerce")
-    if options.dim is None and years.between(1000, 2500).all() and (years.diff()[1:] == 1).all():
+    running = years.between(1000, 2500).all() and (years.diff()[1:] == 1).all()
+    if options.dim is None and running and numbered[:, 0].any():
         return 0, numbered[:, 0]
     cure = "name a column 'date' or 'year', or pass the time column as dim="
     if (dated | cells.match(re.compile(r"[12]\d{3}")))[0].sum() > max(2, dated.shape[1] / 2):

@@ -70,7 +70,7 @@ def _time_part(text: pd.Series, name: str, role: str) -> Array:
         hour = np.where(parts[3].isna(), hour, hour % 12 + 12 * (parts[3] == "p"))
         return np.asarray(hour + minute / 60 + second / 3600)
     values = pd.to_numeric(text.str.replace(",", "."), errors="coerce").to_numpy(float)
-    if (wrong := ~(values % 1 == 0)).any():
+    if (wrong := ~(abs(values) < 10**6) | (np.floor(values) != values)).any():
         raise InputError(
             f"{text[int(wrong.argmax())]!r} in the column {name!r} is no {role}: write a number."
         )
