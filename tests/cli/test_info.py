@@ -1,6 +1,8 @@
+from pathlib import Path
+
 import numpy as np
 import xarray as xr
-from support import annual, dated
+from support import annual, dated, run
 
 from gridfreq.cli.info import describe_input
 
@@ -41,3 +43,12 @@ def test_what_may_have_been_misread_is_shown():
     assert "Regen, Pegel" in text
     assert "--time-units" in text
     assert "--time-units" not in "\n".join(described(value=annual(VALUES)))
+
+
+def test_the_reader_and_its_conversions_are_named(capsys):
+    run("info", Path(__file__).parents[1] / "fixtures" / "agencies" / "knmi-daily.txt")
+    text = capsys.readouterr().out
+    assert "Reader:    knmi (Royal Netherlands" in text
+    assert "RH: -1 is a trace, read as 0; divided by 10 to give mm." in text
+    assert "Site:      777, Oostrûm" in text
+    assert "--var RH --accumulate" in text

@@ -331,3 +331,9 @@ def test_the_wrong_reader_refuses(tmp_path, reader):
 def test_what_the_agency_doubts_is_said(tmp_path, name, old, new, message):
     with pytest.warns(UserWarning, match=message):
         parsed(tmp_path, text_of(name).replace(old, new))
+
+
+@pytest.mark.parametrize("name", ["knmi-daily.txt", "gsod.csv", "grdc-daily.txt"])
+def test_an_edited_file_is_not_guessed_at_in_silence(tmp_path, name):
+    with pytest.warns(UserWarning, match=f"reader='{agency_of(name)}' reads, but its layout"):
+        parsed(tmp_path, text_of(name).lower())

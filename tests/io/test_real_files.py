@@ -1,8 +1,13 @@
-"""Every real file with a series goes through the command line."""
+"""Every real file with a series goes through the command line, or equals another reading."""
 
+import json
+
+import numpy as np
 import pytest
 import xarray as xr
-from support import run, shared
+from support import SHARED, run, shared
+
+import gridfreq
 
 # Each real file: its flags, and the cells that are fitted or else the cause of the refusal.
 BELOW = "--quantile 0.2 --dist gpd --var "
@@ -52,3 +57,32 @@ def test_every_real_file_runs_or_is_told_why_not(name, tmp_path, capsys):
         run(*command)
         assert f"\n{outcome} of " in capsys.readouterr().out
         assert xr.load_dataset(tmp_path / "return_levels.nc").return_level.count() == 3 * outcome
+
+
+READINGS = {
+    f"{folder}/{name}": reading
+    for folder in ("data/agencies", "cases/files")
+    if (SHARED / folder).exists()
+    for name, reading in json.loads((SHARED / folder / "expected.json").read_text()).items()
+}
+#: The years of this export have two digits.
+OPTIONS = {"data/agencies/usgs_dataRetrieval_export.csv": {"date_format": "%m/%d/%y"}}
+# This gauge's levels go on for a year after its flows, and so would the time axis.
+OPTIONS["cases/files/eccc_flow_then_level.csv"] = {"var": "discharge"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", READINGS or ["data/agencies/expected.json"])
+def test_an_agencys_file_equals_an_independent_reading(name):
+    folder, _, file = name.rpartition("/")
+    data = gridfreq.open_dataset(shared(folder) / file, **OPTIONS.get(name, {})).compute()
+    expected = READINGS[name]
+    sums = {key: values.astype(float).sum().item() for key, values in data.items()}
+    series = data[min(sums, key=lambda key: abs(sums[key] - expected["sum"]))]
+    assert sums[series.name] == pytest.approx(expected["sum"], rel=1e-5)
+    time = series[series.dims[0]].values
+    assert (len(time), series.size // len(time)) == (expected["steps"], expected["n_sites"])
+    assert series.isnull().sum() == expected["n_missing"]
+    ends = np.array([expected["first"], expected["last"]]).astype(time.dtype)
+    assert list(time[[0, -1]]) == list(ends)

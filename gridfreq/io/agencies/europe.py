@@ -118,6 +118,7 @@ GKD = agency(
         mark=r"^Messstellen-Nr\.:,",
         header=r"Datum,",
         optional=1,
+        decimal_comma=True,
         prepare=_gkd_rows,
         time=lambda rows: rows.dates("Datum", dayfirst=True),
         columns=_gkd_columns,

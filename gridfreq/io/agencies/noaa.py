@@ -120,7 +120,7 @@ GHCN = agency(
         station_columns={"site": "site"},
     ),
     Layout(
-        mark=rf"\ASTATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,.*\n{_ID},\d+-\d\d-\d\d,",
+        mark=rf"^STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,.*\n{_ID},\d+-\d\d-\d\d,",
         header=r"STATION,DATE,",
         prepare=_access_rows,
         time=("DATE",),
@@ -142,7 +142,7 @@ GSOD = agency(
     "gsod",
     "Global Surface Summary of the Day",
     Layout(
-        mark=r"\A(?=.*\bSTATION,)(?=.*\bDATE,)(?=.*,(TEMP|DEWP|SNDP|FRSHTT)\b).*\n[\dA]\d{9,10},",
+        mark=r"^(?=.*\bSTATION,)(?=.*\bDATE,)(?=.*,(TEMP|DEWP|SNDP|FRSHTT)\b).*\n[\dA]\d{9,10},",
         header=r"(?=.*\bSTATION,).*\bDATE,",
         time=("DATE",),
         columns=[

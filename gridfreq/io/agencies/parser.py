@@ -18,7 +18,7 @@ from gridfreq.io.agencies.rows import Rows, refuse_line, split_line, split_lines
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.reader import Reader
 from gridfreq.io.sources import Source
-from gridfreq.io.tables.text import decode, wide_encoding
+from gridfreq.io.tables.text import COMMENT, decode, wide_encoding
 
 #: Patterns see no more of a line above the rows than this, which bounds their time.
 _LONGEST_NOTE = 600
@@ -47,11 +47,12 @@ def _plain(text: str) -> str:
 
 
 @lru_cache(maxsize=1)
-def _start(head: bytes) -> str:
+def plain_start(head: bytes) -> str:
+    """The first lines of a file, as the patterns of a layout see them."""
     text = head.decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff")
-    if "\0" in text[:1000]:
+    if re.search(r"[\x01-\x08]|\x00{2}", text[:200]):  # a binary file may quote a header
         return ""
-    raw = re.split(r"\r\n?|\n", text)
+    raw = re.split(r"\r\n?|\n", re.sub(r"\A(sep=.|```\w*)\s+", "", text.replace("\0", "")))
     uncommented = [n for n, line in enumerate(raw) if line[:1] not in ("#", "")]
     end = uncommented[_START_LINES] if len(uncommented) > _START_LINES else None
     lines = (_plain(line[:_LONGEST_NOTE]) for line in raw[:end])
@@ -59,7 +60,7 @@ def _start(head: bytes) -> str:
 
 
 def _matching(layouts: Sequence[Layout], head: bytes) -> list[Layout]:
-    start = _start(head)
+    start = plain_start(head)
     return [one for one in layouts if re.search(one.mark or f"^(?:{one.header})", start, re.M)]
 
 
@@ -89,7 +90,7 @@ def _blocks(lines: Sequence[str], layout: Layout) -> Iterator[_Block]:
     for number, line in enumerate(lines, 1):
         if not line.strip(' \t,;"\x1a'):
             continue
-        comment = line.lstrip(' "').startswith("#")
+        comment = bool(COMMENT.match(line[:_LONGEST_NOTE]))
         awaited = bool(layout.header) and not block.header
         may_be_header = layout.header and (awaited or comment or comments or line == block.header)
         if may_be_header and re.match(layout.header, _plain(line[:_LONGEST_NOTE])):
@@ -116,7 +117,8 @@ def _blocks(lines: Sequence[str], layout: Layout) -> Iterator[_Block]:
 def _records(layout: Layout, records: Records, options: ReadOptions) -> Records:
     file = records.source.label
     text = decode(Path(records.source.path).read_bytes(), file, options.encoding, layout.code_page)
-    lines = re.split(r"\r\n?|\n", text.replace("\0", "\ufffd"))
+    # One zero byte is padding, and a run of them is what a crash left of some rows.
+    lines = re.split(r"\r\n?|\n", re.sub("\0{2,}", "\ufffd", text).replace("\0", ""))
     blocks = list(_blocks(lines, layout))
     for block in (block for block in blocks if block.rows):
         rows = _rows(file, block, blocks[0], layout, options)

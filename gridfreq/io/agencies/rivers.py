@@ -54,7 +54,7 @@ GRDC = agency(
 
 
 def _nrfa(key: str) -> str:
-    return "^" + f"{key},".replace(",", r"[,;\t]") + r"(.*?)[,;\t]*$"
+    return "^" + f"{key},".replace(",", r" ?[,;\t] ?") + r"(.*?)[,;\t]*$"
 
 
 def _nrfa_columns(rows: Rows) -> Iterator[Column]:

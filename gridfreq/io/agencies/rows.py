@@ -129,7 +129,8 @@ class Rows:
         """A column's values. `words` maps patterns of text to what they stand for."""
         codes, distinct = pd.factorize(self.text(name))
         text = pd.Series(distinct, dtype=object)
-        plain = text.str.replace(",", ".") if self.decimal_comma else text
+        plain = text.str.replace("\u2212", "-")
+        plain = plain.str.replace(",", ".") if self.decimal_comma else plain
         values = np.array(pd.to_numeric(plain, errors="coerce"), dtype=float)
         known = np.isfinite(values)
         given = dict.fromkeys(self.options.missing_words, np.nan) | dict(self.options.replace)

@@ -117,7 +117,7 @@ def _api_rows(rows: Rows) -> Rows:
 
 def _api_columns(rows: Rows) -> Iterator[Column]:
     keys = ["parameter_code", "statistic_id", "unit_of_measure"]
-    for code, statistic, units in dict.fromkeys(zip(*map(rows.text, keys), strict=True)):
+    for code, statistic, units in sorted(set(zip(*map(rows.text, keys), strict=True))):
         yield _column(
             "value",
             code.zfill(5),

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from gridfreq.errors import InputError
-from gridfreq.io.agencies import AGENCIES
+from gridfreq.errors import InputError, warn
+from gridfreq.io.agencies import AGENCIES, resembled
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.reader import READ_BY, Reader
 from gridfreq.io.sources import Source
@@ -25,6 +25,12 @@ def _open(source: Source, options: ReadOptions) -> xr.Dataset:
     for mark, kind in _OTHER_FORMATS.items():
         if head.startswith(mark):
             raise InputError(f"{source.label!r} is {kind}: convert it to netCDF, xlsx or CSV.")
+    if options.reader is None and (agency := resembled(head)):
+        warn(
+            f"{Path(source.label).name} looks like a file that reader={agency.name!r} reads, but "
+            "its layout differs, so no units, scales or codes for no value are applied. Use the "
+            "file as it was downloaded, or pass reader='table' to confirm."
+        )
     return read_table(source, options)
 
 

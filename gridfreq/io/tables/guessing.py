@@ -135,7 +135,7 @@ def _names_and_units(table: Table) -> tuple[list[str], list[str]]:
     """Split "flow (m3/s)", and number repeated names as pandas does."""
     names, units, seen = [], [], Counter[str]()
     for name, unit in zip(table.names, table.units, strict=True):
-        split = re.fullmatch(r"(.+?)\s*[\[(](.+)[\])]", name)
+        split = re.fullmatch(r"(.+?)\s*[\[(\uff08](.+)[\])\uff09]", name)
         if split and UNIT.fullmatch(split[2]):
             name, unit = split[1], split[2]
         names.append(f"{name}.{seen[name]}" if seen[name] else name)

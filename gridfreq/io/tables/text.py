@@ -26,7 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # A spreadsheet's error, such as #N/A, also starts with a hash.
-_COMMENT = re.compile(r"\s*\"?(#(?!N/A|DIV/0|NUM!|REF!|VALUE!|NAME\?)|```|sep=.\"?\s*$)")
+COMMENT = re.compile(r"\s*\"?(#(?!N/A|DIV/0|NUM!|REF!|VALUE!|NAME\?)|```|sep=.\"?\s*$)")
 _FIGURE = re.compile(r"-?\d+([.,]\d+|\s\d{3})?([eE][-+]?\d+)?")
 _DIGIT_DATE = re.compile(r"[12]\d{3}\.?(0[1-9]|1[0-2])([0-3]\d(\d\d){0,2})?")
 #: What is written in a row of units, or in brackets after a column's name.
@@ -84,7 +84,7 @@ def read_cells(source: Source, options: ReadOptions) -> Cells:
     """Every line that is no comment, split into trimmed cells."""
     text = decode(Path(source.path).read_bytes(), source.label, options.encoding)
     lines = [line for line in re.split(r"\r\n?|\n", text.replace("\0", "")) if line.strip()]
-    comments = [bool(_COMMENT.match(line)) for line in lines]
+    comments = [bool(COMMENT.match(line)) for line in lines]
     plain = [line for line, comment in zip(lines, comments, strict=True) if not comment]
     if not plain:
         raise InputError(f"{source.label!r} holds no table: export it again.")
