@@ -1,20 +1,23 @@
 """Refuse a file that declares more than can be held. A few kB can declare terabytes."""
 
 import math
+import os
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from gridfreq._memory import require_room
 from gridfreq.errors import InputError
 
-#: The most steps or cells along one dimension: 190 years of minutes.
-MAX_LENGTH = 10**8
+#: The most steps or cells along one dimension: 95 years of minutes.
+MAX_LENGTH = 5 * 10**7
 #: The most values in one variable: 30 years of a daily global grid of 1 km.
 MAX_VALUES = 10**13
 #: What one step of a time axis takes while it is decoded and cut into blocks.
-_BYTES_A_LABEL = 100
-#: A stored chunk is held as it is read, once it is unpacked, and once it is masked.
-_COPIES = 3
+_BYTES_A_LABEL = 200
+#: Two threads each hold a stored chunk as it is read, unpacked, masked and cut into series.
+_COPIES = 8
+#: What text takes while it is parsed, for each of its bytes and for each of its lines.
+_BYTES_A_BYTE, _BYTES_A_LINE = 12, 100
 
 
 class Declaration(NamedTuple):
@@ -47,4 +50,17 @@ def require_manageable(variables: Iterable[Declaration], file: str) -> None:
         _BYTES_A_LABEL * labels,
         f"A dimension of {labels:,} in {file!r}",
         "check the file, or cut a part out of it",
+    )
+
+
+def require_room_for_text(path: str, file: str) -> None:
+    """Refuse a table that would exhaust the memory as it is parsed."""
+    lines = 0
+    with open(path, "rb") as text:
+        while block := text.read(2**22):
+            lines += block.count(b"\n")
+    require_room(
+        _BYTES_A_BYTE * os.path.getsize(path) + _BYTES_A_LINE * lines,
+        f"Reading the text of {file!r}",
+        "split it into several files, or convert it to netCDF",
     )

@@ -54,7 +54,7 @@ def _as_declared(
     data = with_mappings_as_coords(opened.copy())
     labels = [n for n, v in data.variables.items() if _is_label(n, v, data)]
     require_room(
-        sum(8 * data.variables[name].size for name in labels),
+        sum(_bytes_when_read(data.variables[name]) for name in labels),
         f"The coordinates of {source.name!r}",
         "check the file, or cut a part out of it",
     )
@@ -78,7 +78,14 @@ def _as_declared(
 
 def _is_label(name: Hashable, variable: xr.Variable, data: xr.Dataset) -> bool:
     """Whether a variable is read whole, as the coordinates of cells and steps are."""
+    if variable.dtype.kind in "SUO":
+        return variable.ndim < 2
     return variable.ndim < 3 and (name in data.coords or is_position(name, variable))
+
+
+def _bytes_when_read(variable: xr.Variable) -> int:
+    """Numbers become doubles, and text takes four bytes a letter."""
+    return variable.size * (4 * variable.dtype.itemsize if variable.dtype.kind == "S" else 8)
 
 
 class _Netcdf:

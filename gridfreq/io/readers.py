@@ -11,6 +11,7 @@ from gridfreq.errors import InputError, require_choice, warn
 from gridfreq.io.agencies import AGENCIES, era5
 from gridfreq.io.agencies.records import lay_out
 from gridfreq.io.formats import geotiff, grib, netcdf, parquet, table, xlsx, zarr
+from gridfreq.io.limits import require_room_for_text
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.reader import READ_BY
 from gridfreq.io.sources import Source
@@ -83,6 +84,8 @@ def open_all(sources: Sequence[Source], options: ReadOptions) -> dict[Source, xr
     opened, records = {}, []
     for source in sources:
         reader = READERS[source.format]
+        if reader.parse is not None or reader is table.READER:
+            require_room_for_text(source.path, source.label)
         if reader.parse is not None:
             records.append(reader.parse(source, options))
             continue

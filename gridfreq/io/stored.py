@@ -67,7 +67,7 @@ class _StoredArray(BackendArray):
         part = self.variable[dict(zip(self.dims, key, strict=True))]
         try:
             values = part.values
-        except MemoryError:
+        except (MemoryError, InputError):
             raise
         except Exception as error:  # each codec has errors of its own
             raise InputError(

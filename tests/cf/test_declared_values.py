@@ -5,6 +5,7 @@ import warnings
 import netCDF4
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
@@ -117,6 +118,15 @@ def test_a_packed_value_at_the_threshold_is_not_below_it(tmp_path, opener, scale
     for tie in (-58, -3, 12, 23):
         events = data.drought.events(threshold=round(offset + tie / 10, 2))
         assert events.duration.max() == (stored < tie).sum()
+
+
+def test_a_packed_geotiff_keeps_its_ties(tmp_path):
+    grid = {"width": 1, "height": 1, "count": 60, "transform": rasterio.Affine(1, 0, 5, 0, -1, 9)}
+    with rasterio.open(tmp_path / "a.tif", "w", dtype="int32", crs="EPSG:4326", **grid) as raster:
+        raster.write(np.arange(-100, -40, dtype="i4").reshape(60, 1, 1))
+        raster.scales, raster.descriptions = [0.01] * 60, [str(1950 + n) for n in range(60)]
+    values = gridfreq.open_dataset(tmp_path / "a.tif").value
+    assert_array_equal(values.squeeze(), np.arange(-100, -40) / 100)
 
 
 def packed(values, path, steps, first=1950):

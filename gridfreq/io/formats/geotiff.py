@@ -17,9 +17,11 @@ from gridfreq._types import Array
 from gridfreq.errors import InputError, warn
 from gridfreq.io import stamps
 from gridfreq.io.extras import import_extra
+from gridfreq.io.limits import Declaration, require_manageable
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.reader import Reader, note
 from gridfreq.io.sources import Source
+from gridfreq.io.stored import as_stored
 
 _MARKS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 _YEAR = r"(?<!\d)(1[5-9]\d\d|2[0-3]\d\d)"
@@ -93,20 +95,37 @@ def _open(source: Source, options: ReadOptions) -> xr.Dataset:
     quiet = warnings.catch_warnings(action="ignore", category=UserWarning)  # of no georeference
     with quiet, _with_all_tags(source.label), _raster(source.path, source.label) as raster:
         shape = (raster.count, raster.height, raster.width)
+        block = (raster.count if raster.profile.get("interleave") == "pixel" else 1,)
+        block += raster.block_shapes[0]
+        itemsize = np.dtype(raster.dtypes[0]).itemsize
+        require_manageable([Declaration("value", shape, block, itemsize)], source.label)
+        packing = _packing(raster)
         bands = _Bands(source.path, source.label, shape, np.result_type(raster.dtypes[0], "f4"))
         dims, coords = _grid(raster, source.label)
         labels, units = [text or "" for text in raster.descriptions], set(raster.units)
         times, saved = _tagged_times(raster), raster.tags().get("TIFFTAG_SOFTWARE") == "gridfreq"
-        height, width = raster.block_shapes[0]
-        together = raster.count if raster.profile.get("interleave") == "pixel" else 1
         raster.read(raster.count, window=tuple((n - 1, n) for n in shape[1:]))  # is it whole?
     dim, steps, sentence = _band_axis(source, labels, times, saved, options)
     attrs = {"units": units.pop()} if len(units) == 1 and all(units) else {}
     attrs |= {"grid_mapping": "crs"} if "crs" in coords else {}
-    encoding = {"preferred_chunks": dict(zip((dim, *dims), (together, height, width), strict=True))}
+    encoding = {"preferred_chunks": dict(zip((dim, *dims), block, strict=True))}
     values = xr.Variable((dim, *dims), indexing.LazilyIndexedArray(bands), attrs, encoding)
+    if packing:  # so that packed zeros and ties are made exact
+        values.encoding |= packing
+        values = as_stored(
+            values, "value", source.label, dims=values.dims, masks=False, doubtful_zeros=False
+        )
+        values.encoding = encoding
     data = xr.Dataset({"value": values}, coords | {dim: steps})
     return note(data.squeeze(dim, drop=True) if dim == "band" and shape[0] == 1 else data, sentence)
+
+
+def _packing(raster: Any) -> dict[str, Any]:
+    """The scale and the offset as xarray names them, if all bands are packed alike."""
+    (scale, offset), *others = set(zip(raster.scales, raster.offsets, strict=True))
+    if others or (scale, offset) == (1, 0):
+        return {}
+    return {"scale_factor": scale, "add_offset": offset, "dtype": np.dtype(raster.dtypes[0])}
 
 
 def _grid(raster: Any, name: str) -> tuple[tuple[str, str], dict[str, Any]]:

@@ -3,12 +3,15 @@
 import numpy as np
 import xarray as xr
 
+from gridfreq import _memory
 from gridfreq._types import Array
 from gridfreq.cf.time import DAY, TimeAxis
 from gridfreq.errors import InputError
 
 #: The most values that a long table is spread out to.
 MAX_VALUES = 5 * 10**8
+#: A value is held twice, and sorted, while it is searched for sentinels.
+_BYTES_A_VALUE = 24
 #: More absent steps than this stay absent: one mistyped year must not fill the memory.
 _MAX_ABSENT = 5 * 10**6
 
@@ -44,3 +47,5 @@ def require_room(steps: int, sites: int) -> None:
             f"{sites:,} sites by {steps:,} steps would take "
             f"{steps * sites * 8 / 1e9:,.0f} GB: split the table by site."
         )
+    what = f"A value for each of {sites:,} sites at {steps:,} steps"
+    _memory.require_room(_BYTES_A_VALUE * steps * sites, what, "split the table by site")
