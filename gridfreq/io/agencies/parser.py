@@ -198,21 +198,24 @@ def _add(records: Records, rows: Rows, layout: Layout) -> None:
         if column.units is None and column.long_name != "value" and rows.is_text(column.field):
             continue  # a name or a remark, in a column that the layout does not know
         own = rows if chosen.all() else rows.having(rows.table[chosen])
+        values, conversion = _values(own, column, layout)
         series = Series(
             name=re.sub(r"[/\x00-\x1f]", "_", column.name or column.field),
             long_name=column.long_name,
             units=column.units,
             site=site[chosen] if column.site is None else np.full(chosen.sum(), column.site, "O"),
             time=time[chosen],
-            values=_values(own, column, layout, records.conversions),
+            values=values,
             flags=_flags(own, column),
             aliases=(column.field, column.long_name),
             meanings=layout.meanings,
+            conversion=conversion,
         )
         records.series.append(series)
 
 
-def _values(rows: Rows, column: Column, layout: Layout, conversions: list[str]) -> Array:
+def _values(rows: Rows, column: Column, layout: Layout) -> tuple[Array, str]:
+    """A column's values in its units, and what was done to them."""
     values, done = rows.numbers(column.field, layout.words), []
     for code in (*column.missing, *layout.missing, *rows.options.missing_numbers):
         if (absent := values == code).any():
@@ -223,9 +226,7 @@ def _values(rows: Rows, column: Column, layout: Layout, conversions: list[str]) 
         done.append(f"{column.trace:g} is a trace, read as 0")
     if column.divisor != 1:
         done.append(f"divided by {column.divisor:g} to give {column.units or 'whole units'}")
-    if done:
-        conversions.append(f"{column.name or column.field}: {'; '.join(done)}.")
-    return values / column.divisor
+    return values / column.divisor, "; ".join(done)
 
 
 def _flags(rows: Rows, column: Column) -> Array | None:

@@ -45,6 +45,7 @@ class Series:
     flags: Array | None = None
     aliases: tuple[str, ...] = ()
     meanings: Mapping[str, str] = field(default_factory=dict)
+    conversion: str = ""
 
 
 @dataclass
@@ -88,7 +89,8 @@ def lay_out(files: Sequence[Records], options: ReadOptions) -> xr.Dataset:
     if options.coordinates:
         data = positions.with_positions(data, options.coordinates, options)
     data.attrs["source"] = "; ".join(dict.fromkeys(file.agency for file in files))
-    return note(data, (sentence for file in files for sentence in file.conversions))
+    note(data, (sentence for file in files for sentence in file.conversions))
+    return note(data, (f"{one.name}: {one.conversion}." for one in series if one.conversion))
 
 
 def _with_ids(files: Sequence[Records]) -> list[Records]:

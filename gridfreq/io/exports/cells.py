@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gridfreq._types import Array
+from gridfreq.cf.projection import mappings
 from gridfreq.errors import InputError
 
 #: These formats are written from memory, so they hold no more than this.
@@ -46,7 +47,7 @@ def as_rows(data: xr.Dataset | pd.DataFrame, most: int) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         labelled = any(data.index.names) or data.index.dtype.kind not in "iu"
         return data.reset_index(drop=not labelled).rename(columns=str)
-    data = data.drop_vars(grid_mappings(data)).compute()
+    data = data.drop_vars(mappings(data)).compute()
     if not data.dims:
         return data.expand_dims("row").to_dataframe().reset_index(drop=True).rename(columns=str)
     dims = [dim for variable in data.data_vars.values() for dim in variable.dims]
@@ -55,16 +56,10 @@ def as_rows(data: xr.Dataset | pd.DataFrame, most: int) -> pd.DataFrame:
     return table[names].rename(columns=str)
 
 
-def grid_mappings(data: xr.Dataset) -> list[Hashable]:
-    """The variables that describe a projection."""
-    marks = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
-    return [name for name, variable in data.variables.items() if marks & set(variable.attrs)]
-
-
 def layers(data: xr.Dataset, cells: Sequence[Hashable], most: int) -> Iterator[Layer]:
     """Cut the variables that lie along the dimensions `cells` into layers."""
     kept = [name for name in data.data_vars if set(cells) <= set(data[name].dims)]
-    kept = [name for name in kept if name not in grid_mappings(data)]
+    kept = [name for name in kept if name not in mappings(data)]
     others = {name: [dim for dim in data[name].dims if dim not in cells] for name in kept}
     count = sum(math.prod(data.sizes[dim] for dim in dims) for dims in others.values())
     if not 0 < count <= most:

@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._types import Array
+from gridfreq.cf.projection import mappings
 from gridfreq.cf.space import GEOMETRY, find_lon_lat
 from gridfreq.errors import InputError
-from gridfreq.io.exports.cells import as_text, described, grid_mappings, layers
+from gridfreq.io.exports.cells import as_text, described, layers
 from gridfreq.io.extras import import_extra
 
 #: SQLite, in which a GeoPackage is kept, holds 2,000 columns.
@@ -130,7 +131,7 @@ def _features(data: xr.Dataset) -> _Features:
         lon, lat = (place.values.ravel().astype(float) for place in places)
         shapes = shapely.points(np.where(lon > 180, lon - 360, lon), lat)
         shapes[np.isnan(lon + lat)] = None
-    left_out: list[Hashable] = [GEOMETRY, *grid_mappings(data)]
+    left_out: list[Hashable] = [GEOMETRY, *mappings(data)]
     fields, units = {}, dict[str, str]()
     for name, coord in data.coords.items():
         if set(coord.dims) <= set(cells) and name not in left_out:

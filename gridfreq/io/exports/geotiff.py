@@ -8,14 +8,13 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._types import Array
+from gridfreq.cf.projection import grid_mapping, is_in_km, plane_axes, reference_system
 from gridfreq.cf.space import find_lon_lat
 from gridfreq.errors import InputError
-from gridfreq.io.exports.cells import described, grid_mappings, layers
+from gridfreq.io.exports.cells import described, layers
 from gridfreq.io.extras import import_extra
 
 MAX_BANDS = 2**16 - 1
-_METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometers": 1000.0, "kilometre": 1000.0}
-_METRES |= dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0)
 _CURE = "save it as netCDF, or as points in a GeoPackage (.gpkg)"
 
 
@@ -71,19 +70,16 @@ def _tags(attrs: dict[str, str]) -> dict[str, str]:
 def _axes(data: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, Any]:
     """The cells' centres along x and y, in the units of their reference system, and that."""
     from pyproj import CRS
-    from pyproj.exceptions import CRSError
 
-    crs = None
-    for name in grid_mappings(data)[:1]:
-        try:
-            crs = CRS.from_cf(data[name].attrs)
-        except (CRSError, KeyError) as error:
-            raise InputError(
-                f"The grid mapping {name!r} is not known ({error}): {_CURE}."
-            ) from error
-    if crs is not None and crs.is_projected:
-        return _projected(data, "x", crs), _projected(data, "y", crs), crs
-    if crs is None or not crs.is_derived:
+    mapping, plane, crs = grid_mapping(data), plane_axes(data), None
+    if mapping is not None:
+        units = str(data[plane[0]].attrs.get("units", "")) if plane else ""
+        crs = reference_system(data[mapping].attrs, units)
+        if crs.is_projected and plane and set(plane) <= set(data.dims):
+            factor = 1000 / crs.axis_info[0].unit_conversion_factor if is_in_km(units) else 1
+            x, y = (data[name].astype(float) * factor for name in plane)
+            return x, y, crs
+    if crs is None or (crs.is_geographic and not crs.is_derived):
         with suppress(InputError):
             lon, lat = find_lon_lat(data)
             if lon.ndim == lat.ndim == 1 and lon.dims != lat.dims:
@@ -98,16 +94,6 @@ def _unbroken(lon: xr.DataArray) -> xr.DataArray:
     """Longitudes from -180 to 180 as maps have them, unless that cuts the grid in two."""
     usual, eastward = lon.where(lon < 180, lon - 360), lon % 360
     return next((one for one in (usual, lon, eastward) if _is_even(one.values)), lon)
-
-
-def _projected(data: xr.Dataset, axis: str, crs: Any) -> xr.DataArray:
-    for name in data.indexes:
-        attrs = data[name].attrs
-        marks = (str(name).lower(), str(attrs.get("axis")).lower(), attrs.get("standard_name"))
-        if {axis, f"projection_{axis}_coordinate"} & set(marks):
-            unit = crs.axis_info[0].unit_conversion_factor
-            return data[name].astype(float) * (_METRES.get(str(attrs.get("units")), unit) / unit)
-    raise InputError(f"This projected grid has no coordinate {axis!r}: add it, or {_CURE}.")
 
 
 def _is_even(centres: Array) -> bool:
