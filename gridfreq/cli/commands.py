@@ -24,7 +24,7 @@ from gridfreq.errors import InputError
 _DEMO: dict[str, Any] = {"threshold": -1, "dist": "gpd", "periods": (50, 100, 500)}
 #: A flag for one of these puts aside what a run file says of the other.
 _RIVALS = ({"threshold", "quantile"}, {"normal", "normal_quantile"})
-_INPUT = "netCDF files, a zarr store or tables: paths, a glob or a URL"
+_INPUT = "grids, tables or agencies' files: paths, a glob or a URL"
 
 
 class _Parser(ArgumentParser):

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridfreq.cli import runfile
+from gridfreq.cli.exporting import EXPORTS
 
 _REPORT = "report.html"
 _LIST = re.compile(rb"\n<!-- Files of this run: (\{.*\}) -->\n\Z")
@@ -88,7 +89,8 @@ def _implied(path: Path, names: Collection[str]) -> Iterable[str]:
 
 def possible_names(names: Iterable[str], form: str, has_regions: bool) -> list[str]:
     """Those of the results' `names` that a run with these settings may write."""
-    other_format = ".nc" if form == "zarr" else ".zarr"
+    exports = (name for other, name in EXPORTS.items() if other != form)
+    other_format = (".nc" if form == "zarr" else ".zarr", *exports)
     return [
         name
         for name in names

@@ -6,6 +6,7 @@ from pathlib import Path
 import gridfreq
 from gridfreq import report
 from gridfreq.cf.space import GEOMETRY
+from gridfreq.cli.exporting import export
 from gridfreq.io import save
 
 _PICTURES = ("return_levels", "regions")
@@ -16,7 +17,7 @@ TABLE_SITES = 100_000
 
 
 def present(
-    findings: report.Findings, folder: Path, command: str, warnings: Sequence[str]
+    findings: report.Findings, folder: Path, command: str, warnings: Sequence[str], form: str
 ) -> Sequence[str]:
     """Write the report, its main figures, and tables of regions and stations. Give the cautions."""
     import matplotlib as mpl
@@ -28,6 +29,7 @@ def present(
         save(table.transpose(..., "return_period"), folder / "return_levels.csv")
     if findings.regional is not None:
         save(report.regional_table(findings, checks), folder / "regions.csv")
+    export(findings, checks, folder, form, command)
     pictures = report.draw_figures(findings)
     for name in set(_PICTURES) & set(pictures):
         (folder / f"{name}.png").write_bytes(pictures[name].png)

@@ -13,6 +13,7 @@ from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import select
 from gridfreq.cli import analysis, folder, runfile
 from gridfreq.cli.computing import computing
+from gridfreq.cli.exporting import EXPORTS, require_exportable
 from gridfreq.cli.presentation import PRESENTED, present
 from gridfreq.cli.settings import Settings
 from gridfreq.diagnostics.summary import status_counts
@@ -20,6 +21,7 @@ from gridfreq.errors import InputError
 from gridfreq.events.runs import POOLING_DEFAULTS
 from gridfreq.io import open_dataset, save
 from gridfreq.io.provenance import overlap
+from gridfreq.io.reader import conversions
 from gridfreq.io.scratch import scratch_folder
 from gridfreq.io.sources import local_paths
 from gridfreq.io.writing import publish, require_replaceable
@@ -30,6 +32,7 @@ _SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
 _FILES = (
     *(name + suffix for name in ("return_levels", "fit") for suffix in _SUFFIXES.values()),
     *PRESENTED,
+    *EXPORTS.values(),
     runfile.NAME,
 )
 
@@ -67,7 +70,8 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
                 drafts,
                 stack,
             )
-            doubts = present(findings, drafts, job.settings.command(job.name), job.warnings)
+            command = job.settings.command(job.name)
+            doubts = present(findings, drafts, command, job.warnings, job.settings.format)
             counts = status_counts(findings.fit)
         if runfile.NAME in files:
             (drafts / runfile.NAME).write_text(runfile.text(job.settings, job.name), "utf-8")
@@ -86,12 +90,13 @@ def _analyse(
     """Save the results as drafts. `stack` keeps them open, and any cluster running."""
 
     def saved(path: Path, result: xr.Dataset) -> xr.Dataset:
-        path = save(result, path.with_suffix(_SUFFIXES[settings.format]))
+        path = save(result, path.with_suffix(_SUFFIXES.get(settings.format, ".nc")))
         return stack.enter_context(open_dataset(path, missing=False))
 
     data = open_input(settings.var)
     series = select(data)
     lazy_fit = analysis.fit_input(series, settings)
+    require_exportable(lazy_fit, settings.format)
     inputs = analysis.per_cell_inputs(data, open_input, settings, lazy_fit["status"])
     stack.enter_context(computing(settings))
     pooled = settings.regions is not None
@@ -113,6 +118,7 @@ def _analyse(
         levels=saved(drafts / "return_levels", analysis.derive_levels(fit, settings)),
         regional=regional,
         seed=settings.seed,
+        conversions=conversions(data),
     )
 
 

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridfreq.cf.conversion import split_units
+from gridfreq.cli.exporting import EXPORTS
 from gridfreq.distributions import LAWS
 from gridfreq.estimators import METHODS
+from gridfreq.io.readers import READERS
 from gridfreq.models import DEFAULT_MODEL, MODELS
 from gridfreq.regional.partitions import METHODS as CLUSTERINGS
 
@@ -60,6 +62,10 @@ class Settings:
     """The options of ``gridfreq run``. The groups "input", "events" and "fit" are the API's."""
 
     input: list[str] | None = _option("source", "given without a flag", nargs="*")
+    reader: str | None = _option(
+        "input", f"in place of the recognised one: {', '.join(READERS)}", metavar="NAME"
+    )
+    sheet: str | None = _option("input", "the sheet of a workbook")
     var: str | None = _option("input", "the variable or column, if the file has several")
     dim: str | None = _option("input", "the time dimension or column, if it is not found")
     missing: list[Any] | None = _option(
@@ -159,7 +165,12 @@ class Settings:
     scratch: str | None = _option(
         "files", "where large map-wise input is staged (default: beside --out)", metavar="FOLDER"
     )
-    format: str = _option("files", "of the results", "netcdf", choices=("netcdf", "zarr"))
+    format: str = _option(
+        "files",
+        "netcdf or zarr for the results; the others add a file of return levels",
+        "netcdf",
+        choices=("netcdf", "zarr", *EXPORTS),
+    )
 
     #: The values of the options that the models declare, by the names of their flags.
     model_options: Mapping[str, Any] = field(default_factory=dict)

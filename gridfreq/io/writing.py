@@ -21,7 +21,9 @@ _HARMLESS = ".*(Zarr (V3|format 3) specification|datetime type and a bounds vari
 def save(
     data: xr.Dataset | xr.DataArray | pd.DataFrame, path: Location, *, overwrite: bool = False
 ) -> Path:
-    """Write a result to netCDF, or to zarr or CSV if `path` ends in ``.zarr`` or ``.csv``.
+    """Write a result to netCDF, or to the format that the suffix of `path` names.
+
+    Those are ``.zarr``, ``.csv``, ``.tif``, ``.xlsx``, ``.gpkg``, ``.geojson`` and ``.parquet``.
 
     The file appears only when it is whole. Lazy data are computed in one pass, in bounded memory,
     on whichever dask scheduler is active.
@@ -29,7 +31,7 @@ def save(
     Parameters
     ----------
     data : Dataset, DataArray or DataFrame
-        A DataFrame goes to CSV only.
+        A DataFrame goes to CSV, xlsx or Parquet only.
     path : str or path
     overwrite : bool
         Replace an existing file. One that `data` were read from is never replaced.
@@ -48,7 +50,9 @@ def save(
     if isinstance(data, xr.Dataset) and writer.takes_tables:
         warn_of_loss(data, path.name)
     if isinstance(data, pd.DataFrame) and not writer.takes_tables:
-        raise InputError(f"A table cannot be saved as {path.name!r}: end the name in .csv.")
+        raise InputError(
+            f"A table cannot be saved as {path.name!r}: end the name in .csv or .xlsx."
+        )
     if isinstance(data, xr.Dataset) and comes_from(data, path):
         raise InputError(f"{str(path)!r} is the input of this result: choose another name.")
     _require_free(path, overwrite)

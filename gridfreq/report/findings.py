@@ -31,6 +31,8 @@ class Findings:
         The options of ``events``; empty if the values were fitted as they are.
     at_site, fit : Dataset
         The fit before and after pooling; without regions they are the same.
+    conversions : sequence of str
+        What the reader converted.
     """
 
     title: str
@@ -43,3 +45,4 @@ class Findings:
     levels: xr.Dataset
     regional: Regional | None
     seed: int
+    conversions: Sequence[str] = ()

@@ -57,6 +57,8 @@ def _data(findings: Findings) -> Iterator[str]:
         f"We analysed {quantity.long_name}{units} from {axis.year[0]} to {axis.year[-1]}, "
         f"in time steps of {step}."
     )
+    if findings.conversions:
+        yield f"The input was converted as it was read. {' '.join(findings.conversions)}"
     if findings.fill is not None:
         yield f"Missing values were taken as {findings.fill:g}."
     if not options:
