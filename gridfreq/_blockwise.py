@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridfreq._memory import require_room
 from gridfreq._progress import tracked
 from gridfreq._types import Array, Arrays
 
@@ -44,7 +45,8 @@ def empty_outputs(count: int, outputs: Mapping[str, Output]) -> dict[str, Array]
 
 def whole_along(data: xr.DataArray, *dims: Hashable) -> xr.DataArray:
     """Make lazy data one chunk along `dims`. Chunks that are whole already stay as they are."""
-    if data.chunks is None or all(len(data.chunksizes[d]) == 1 for d in dims if d in data.dims):
+    own = data.variable.chunksizes  # its coordinates may be chunked otherwise
+    if data.chunks is None or all(len(own[dim]) == 1 for dim in dims if dim in data.dims):
         return data
     chunks = {axis: -1 if dim in dims else "auto" for axis, dim in enumerate(data.dims)}
     whole = data.copy(deep=False, data=data.data.rechunk(chunks, block_size_limit=CHUNK_BYTES))
@@ -90,16 +92,18 @@ def map_cells(
     function also gets the `shared` arrays, whole.
     """
     cells = _cell_sizes(inputs, core)
+    inputs = {name: whole_along(data, *core) for name, data in inputs.items()}
     arrays, ranks = [], {}
     for name, data in inputs.items():
         own = [dim for dim in core if dim in data.dims]
-        variable = whole_along(data, *own).variable.transpose(*cells, *own, missing_dims="ignore")
+        variable = data.variable.transpose(*cells, *own, missing_dims="ignore")
         index = tuple(slice(None) if dim in data.dims else None for dim in cells)
         arrays.append(variable.data[index] if None in index else variable.data)
         ranks[name] = len(own)
     for name, data in (shared or {}).items():
         arrays.append(whole_along(data, *data.dims).data)
         ranks[name] = data.ndim
+    _require_room(_cells_at_once(cells, inputs), outputs)
     job = _Job(function, ranks, dict(outputs), cost, masked_by, tuple(shared or ()), len(cells))
     if any(hasattr(array, "dask") for array in arrays):
         results = _run_lazily(job, *arrays)
@@ -116,6 +120,23 @@ def map_cells(
 
 def _cell_sizes(inputs: Mapping[str, xr.DataArray], core: Sequence[Hashable]) -> dict[Any, int]:
     return {d: n for data in inputs.values() for d, n in data.sizes.items() if d not in core}
+
+
+def _cells_at_once(cells: Mapping[Any, int], inputs: Mapping[str, xr.DataArray]) -> int:
+    """How many cells the largest chunk has."""
+    chunks = [data.variable.chunksizes for data in inputs.values()]
+    return math.prod(
+        min([size, *(max(own[dim]) for own in chunks if dim in own)]) for dim, size in cells.items()
+    )
+
+
+def _require_room(cells: int, outputs: Mapping[str, Output]) -> None:
+    size = sum(
+        (cells if o.per_cell else 1) * math.prod(o.dims.values()) * np.dtype(o.dtype).itemsize
+        for o in outputs.values()
+    )
+    cure = "ask for fewer values a cell, or split the cells with chunk()"
+    require_room(size, f"The result for {cells:,} cells", cure)
 
 
 def _reduced(parts: Any, reduce: np.ufunc, depth: int) -> Any:
@@ -160,6 +181,7 @@ def map_table(
         shared = bool(own) and len(own) == data.ndim and bool(cells)
         arrays[name] = data.variable.set_dims(own if shared else cells | own).data
         shapes[name] = (*(() if shared else (math.prod(cells.values()),)), *own.values())
+    _require_room(math.prod(cells.values()), outputs)
     sizes = {name: (cells if o.per_cell else {}) | dict(o.dims) for name, o in outputs.items()}
     layout = {name: (tuple(sizes[name].values()), o.dtype) for name, o in outputs.items()}
     task = partial(_run_whole, function, shapes, layout)

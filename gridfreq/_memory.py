@@ -5,8 +5,10 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from gridfreq.errors import InputError
+from gridfreq.errors import InputError, require_count
 
+#: The most simulations or repeats of a test. A few thousand are plenty.
+MAX_SIMULATIONS = 10**6
 #: Where Linux states the limit of a container.
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 #: Any machine has room for this, so the system is not asked.
@@ -36,3 +38,14 @@ def require_room(size: float, what: str, cure: str) -> None:
             f"{what} would take about {size / 1e9:,.1f} GB of memory, and the limit here is "
             f"{limit / 1e9:,.1f} GB: {cure}."
         )
+
+
+def require_simulations(name: str, value: object, least: int = 1) -> int:
+    """Return an option as a number of simulations that can be held and waited for."""
+    count = require_count(name, value, least)
+    if count > MAX_SIMULATIONS:
+        raise InputError(
+            f"{name} is {count:,}, and the limit is {MAX_SIMULATIONS:,}: lower it; a few thousand "
+            "are plenty."
+        )
+    return count

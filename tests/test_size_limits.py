@@ -85,3 +85,21 @@ def test_small_files_that_declare_too_much_are_refused(tmp_path):
             "gridfreq.open_dataset('global.nc').drought.fit()": "done",
         },
     )
+
+
+def test_requests_that_cannot_fit_are_refused(tmp_path):
+    fit, pot = "data.drought.fit().drought", "data.drought.fit(model='pot').drought"
+    assert_outcomes(
+        tmp_path,
+        {
+            f"{fit}.simulate(5e7)": "the limit here is 3.2 GB",
+            f"{pot}.simulate(1e11)": "the limit is 8 GB",
+            f"{fit}.simulate(1e4)": "done",
+            f"{fit}.homogeneity(n_sim=1e8)": "the limit is 1,000,000",
+            f"{fit}.return_level(np.arange(2, 4e7))": "The result for 12 cells",
+            "data.drought.poisson_checks(n_sim=1e8)": "the limit is 1,000,000",
+            "data.drought.cross_validate({'a': {}}, repeats=1e8)": "the limit is 1,000,000",
+            "data.drought.contingency(data, classes=1e5)": "The result for 12 cells",
+            "data.mean('year').drought.gap_statistic(max_k=1e9)": "The result for 12 cells",
+        },
+    )

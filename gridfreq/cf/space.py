@@ -63,9 +63,23 @@ def find_lon_lat(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, xr.Data
 
 def repeated_cells(lon: Array, lat: Array) -> Array:
     """Which cells of a grid lie where an earlier one does, as 360 degrees east repeats 0."""
-    east = np.round(np.asarray(lon, float) * _PER_DEGREE) % (360 * _PER_DEGREE)
-    places = east + 1j * np.round(np.asarray(lat, float) * _PER_DEGREE)
+    places = _places(lon, lat)
     return pd.Index(places.ravel()).duplicated().reshape(places.shape) & np.isfinite(places)
+
+
+def copies(data: xr.Dataset) -> xr.DataArray:
+    """How often a grid holds each longitude: 2 at both 0 and 360 degrees, and otherwise 1."""
+    lon = _find(data, "longitude", ())
+    if lon is None or lon.name not in data.dims:
+        return xr.DataArray(1)
+    _, which, counts = np.unique(_places(lon.values, 0), return_inverse=True, return_counts=True)
+    return xr.DataArray(counts[which], dims=lon.dims)
+
+
+def _places(lon: Array, lat: Array | float) -> Array:
+    """One number for each position, which is the same a whole turn further east."""
+    east = np.round(np.asarray(lon, float) * _PER_DEGREE) % (360 * _PER_DEGREE)
+    return east + 1j * np.round(np.asarray(lat, float) * _PER_DEGREE)
 
 
 def _find(

@@ -13,6 +13,7 @@ import xarray as xr
 
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells, slabs
+from gridfreq._memory import require_simulations
 from gridfreq._random import random_key
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import Quantity, describe
@@ -98,7 +99,7 @@ def poisson_checks(
         _checks_block,
         axis=axis,
         blocks=counting_blocks(axis, block, year_start, min_coverage),
-        n_sim=require_count("n_sim", n_sim),
+        n_sim=require_simulations("n_sim", n_sim),
         key=random_key(seed),
     )
     outputs = dict.fromkeys(_CHECKS, Output()) | {"n": Output(dtype=np.int32)}

@@ -10,6 +10,7 @@ import xarray as xr
 
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells, whole_along
+from gridfreq._memory import require_simulations
 from gridfreq._random import Purpose, random_key
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import SAME, Quantity, describe, flag_attrs
@@ -113,7 +114,7 @@ def cross_validate(
     if periods is None:
         periods = _visible_periods(blocks, sizes.min(), convention)
     periods = checked_periods(periods, specs[0].with_block(blocks.length), convention)
-    repeats = require_count("repeats", repeats)
+    repeats = require_simulations("repeats", repeats)
     plan = _Plan(
         tuple(specs),
         blocks,

@@ -1,5 +1,6 @@
 """Synthetic records from a fit."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, cell_numbers
+from gridfreq._memory import require_room
 from gridfreq._random import STEPS, random_key
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.meaning import PEAK_THRESHOLD
@@ -48,6 +50,10 @@ def simulate(fit: xr.Dataset, years: int, *, seed: int = 0) -> xr.DataArray:
     n_blocks = -(-require_count("years", years) // spec.block)
     dim, edges, size = "year", None, n_blocks
     if spec.model.reads_events:
+        # Checked before the steps are laid out, which takes memory too.
+        _require_room(
+            fit, "time", n_blocks * spec.block * _STEPS_IN_A_YEAR.get(_time_unit(spec), 1)
+        )
         first = np.datetime64("2001-01") + spec.blocks.year_start - 1
         starts = (first + 12 * spec.block * np.arange(n_blocks + 1)).astype(
             f"M8[{_time_unit(spec)}]"
@@ -72,12 +78,14 @@ def _require_room(fit: xr.Dataset, dim: str, size: int) -> None:
     if dim in fit.dims:
         raise InputError(f"The record needs the name {dim!r}: rename it in the fit, or select one.")
     scale = fit["scale"]
-    cells = scale.size if scale.chunks is None else np.prod(scale.data.chunksize)
+    cells = scale.size if scale.chunks is None else math.prod(scale.data.chunksize)
     if cells * size > MAX_VALUES:
         raise InputError(
             f"This simulation needs {8e-9 * cells * size:,.1f} GB in one piece (the limit is "
             f"{8e-9 * MAX_VALUES:g} GB): simulate fewer years, or split the cells with fit.chunk()."
         )
+    # The record is held twice, beside its axis and one cell's draws.
+    require_room(8 * (2 * cells + 6) * size, "This simulation", "simulate fewer years or cells")
 
 
 def _time_unit(spec: FitSpec) -> str:

@@ -8,6 +8,7 @@ import scipy
 import xarray as xr
 
 from gridfreq._blockwise import Output, map_table, slabs
+from gridfreq._memory import require_simulations
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import describe, flag_attrs
 from gridfreq.distributions import LAWS, LMoments
@@ -107,7 +108,7 @@ def homogeneity(
         "reason": regional(found.dim, np.int8),
     }
     counts: dict[str, Any] = {
-        "n_sim": require_count("n_sim", n_sim, 2),
+        "n_sim": require_simulations("n_sim", n_sim, 2),
         "seed": require_count("seed", seed, 0),
     }
     result = map_table(partial(_test_table, spec=spec, **counts), inputs, outputs, ["region"])

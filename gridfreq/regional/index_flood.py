@@ -13,6 +13,7 @@ from gridfreq._blockwise import Output, map_table
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.meaning import BLOCK_START
 from gridfreq.cf.metadata import describe
+from gridfreq.cf.space import copies
 from gridfreq.cf.variables import conform
 from gridfreq.distributions import LMoments, Parameters
 from gridfreq.errors import InputError, require_choice
@@ -52,7 +53,8 @@ class IndexFlood(SitePooling):
         fit = rename_clashing_dims(fit, ["index", "pooled"])
         given = named_variable(fit, np.nan if self.index is None else self.index, "index")
         given = conform(given, fit["status"], "index").astype(float)
-        return fit, site_inputs(fit) | {"given": given, "signed": has_negative_values(fit)}
+        own = {"given": given, "signed": has_negative_values(fit), "copies": copies(fit)}
+        return fit, site_inputs(fit) | own
 
     def pooled(
         self,
@@ -195,9 +197,11 @@ def _pool_table(
     usable = status == Status.OK
     matrix, group = members(sites, usable)
     weight = np.where(usable, sites["n"] if weights == "length" else 1.0, 0.0)
+    once = 1 / sites.get("copies", 1)  # a longitude that the grid repeats counts once
 
     def mean(values: Array, weight: Array = weight) -> Array:
         known = usable & np.isfinite(values)
+        weight = weight * once
         return (matrix @ np.where(known, weight * values, 0)) / (matrix @ (weight * known))
 
     def by_cell(values: Array) -> Array:
@@ -209,8 +213,8 @@ def _pool_table(
     occurrence = mean(sites[name], sites["n_blocks"])
     mean_n = mean(sites["n"], np.ones(len(group)))
     # The number of sites of the mean size whose plain mean would be as precise.
-    spread = matrix.power(2) @ np.where(usable, weight**2 / sites["n"], 0)
-    effective = (matrix @ weight) ** 2 / (spread * mean_n)
+    spread = matrix.power(2) @ np.where(usable, once * weight**2 / sites["n"], 0)
+    effective = (matrix @ (once * weight)) ** 2 / (spread * mean_n)
 
     ungauged = np.isin(status, (Status.NO_DATA, Status.TOO_FEW_EVENTS)) & ~np.isnan(sites["given"])
     borrows = ungauged & (status == Status.NO_DATA)

@@ -9,6 +9,7 @@ import scipy
 import xarray as xr
 
 from gridfreq._blockwise import Output, slabs
+from gridfreq._memory import require_room
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.variables import Data
 from gridfreq.errors import require_count
@@ -59,6 +60,8 @@ def _nearest_members(
     tree = scipy.spatial.KDTree(points[usable[located]])
     points, cells = points[wanted], located[wanted]
     group[cells] = cells
+    what = f"Giving {len(cells):,} cells {size:,} neighbours each"
+    require_room(48 * len(cells) * size, what, "lower neighbours")
     weights, members = np.empty((len(cells), size)), np.empty((len(cells), size), dtype=int)
     for run in slabs(len(cells), size):
         distance, nearest = tree.query(points[run], size + 1)

@@ -105,6 +105,14 @@ def test_a_repeated_longitude_counts_once(field):
     assert_allclose(means, np.cos(np.radians([170, 180, 190]) * 9).mean() + 5 / 90)
 
 
+def test_a_repeated_longitude_is_pooled_once():
+    data = places.regular().assign_coords(lon=np.arange(-180.0, 180, 72))
+    closed = xr.concat([data, data.isel(lon=[0]).assign_coords(lon=[180.0])], "lon")
+    expected, fit = (one.drought.fit(regions=1) for one in (data, closed))
+    for name in ("growth_shape", "growth_scale", "region_effective_size"):
+        assert_allclose(fit[name], expected[name])
+
+
 def test_half_cells_at_both_ends_count_as_one():
     data = globe(np.arange(0.0, 361, 10)).to_dataset(name="x")
     data["lon"].attrs["bounds"] = "ends"

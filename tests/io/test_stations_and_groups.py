@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import places
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
@@ -198,3 +199,12 @@ def test_a_damaged_chunk_is_an_input_error_that_names_the_file(tmp_path, name):
     next((path / name).glob("0*")).write_bytes(b"not what was written")
     with pytest.raises(InputError, match=r"a\.zarr' cannot be read"):
         gridfreq.open_dataset(path).compute()
+
+
+@pytest.mark.parametrize("pooling", [{"regions": 1}, {"neighbours": 3}])
+def test_sites_in_several_chunks_can_be_pooled_whatever_the_chunks_of_their_positions(pooling):
+    data = places.stations()
+    lazy = data.assign(x_max=data.x_max.variable.chunk(station=1)).chunk()
+    expected = data.drought.fit(**pooling).drought.interval([20], n_boot=20)
+    fit = lazy.drought.fit().chunk().drought.regionalize(**pooling)
+    xr.testing.assert_allclose(fit.drought.interval([20], n_boot=20), expected)
