@@ -31,8 +31,8 @@ def fit_input(series: xr.DataArray, settings: Settings) -> xr.Dataset:
     axis = TimeAxis.of(series, settings.dim)
     if settings.fill is not None:
         series = series.fillna(settings.fill).assign_attrs(series.attrs)
-    if settings.group("events"):
-        events = series.drought.events(dim=settings.dim, **settings.group("events"))
+    if settings.section("events"):
+        events = series.drought.events(dim=settings.dim, **settings.section("events"))
         series = select(events, settings.measure)
     elif settings.measure != "deficit":
         raise InputError("--measure names an event variable: pass --threshold or --quantile too.")

@@ -143,7 +143,7 @@ def _run(parsed: Namespace) -> None:
         if not settings.input:
             raise InputError("There is no input: name a file, or pass a --config that has input.")
         if var != settings.var:  # one with a value for each cell
-            return gridfreq.open_dataset(settings.input, var=var, chunks={})
+            return gridfreq.open_dataset(settings.input, var=var, group=settings.group, chunks={})
         folder = settings.scratch or scratch
         return gridfreq.open_dataset(settings.input, scratch=folder, **settings.reading())
 

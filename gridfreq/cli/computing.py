@@ -21,7 +21,7 @@ def computing(settings: Settings) -> Iterator[None]:
     with ExitStack() as stack:
         where = ""
         fatal: tuple[type[Exception], ...] = ()
-        if settings.group("dask"):
+        if settings.section("dask"):
             from distributed import KilledWorker
 
             where = f" on {len(_connect(settings, stack).nthreads())} worker(s)"

@@ -106,7 +106,7 @@ def _analyse(
         fit = saved(drafts / "fit", fit)
     names = [os.path.basename(path.rstrip("/").partition("?")[0]) for path in settings.input or []]
     source = ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
-    events = settings.group("events")
+    events = settings.section("events")
     return Findings(
         title=" — ".join(filter(None, [str(data.attrs.get("title", "")), source])),
         quantity=Quantity.of(series),

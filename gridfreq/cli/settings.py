@@ -66,6 +66,7 @@ class Settings:
         "input", f"in place of the recognised one: {', '.join(READERS)}", metavar="NAME"
     )
     sheet: str | None = _option("input", "the sheet of a workbook")
+    group: str | None = _option("input", "the group of a netCDF-4 file or a zarr store")
     var: str | None = _option("input", "the variable or column, if the file has several")
     dim: str | None = _option("input", "the time dimension or column, if it is not found")
     missing: list[Any] | None = _option(
@@ -200,7 +201,7 @@ class Settings:
     def fitting(self) -> dict[str, Any]:
         """The options of ``fit``."""
         keywords = {flag: option.name for flag, (option, _) in _model_options().items()}
-        return {keywords.get(name, name): value for name, value in self.group("fit").items()}
+        return {keywords.get(name, name): value for name, value in self.section("fit").items()}
 
     @classmethod
     def names(cls, group: str) -> list[str]:
@@ -223,7 +224,7 @@ class Settings:
                 parsing["help"] += f" (default: {shown})"
             groups[title].add_argument("--" + name.replace("_", "-"), **parsing)
 
-    def group(self, name: str) -> dict[str, Any]:
+    def section(self, name: str) -> dict[str, Any]:
         """The settings of one group that have a value."""
         values = {setting: self.value(setting) for setting in self.names(name)}
         return {setting: value for setting, value in values.items() if value is not None}
@@ -244,7 +245,7 @@ class Settings:
 
     def flags(self, group: str) -> list[str]:
         """The arguments that give one group its values."""
-        return _arguments(self.group(group))
+        return _arguments(self.section(group))
 
     def command(self, name: str) -> str:
         """The command line that gives the same results."""
@@ -254,7 +255,7 @@ class Settings:
 
     def reading(self) -> dict[str, Any]:
         """The options of `open_dataset`."""
-        options = self.group("input")
+        options = self.section("input")
         if self.missing == ["none"]:
             options["missing"] = False
         if self.replace is not None:

@@ -144,3 +144,13 @@ def test_a_damaged_chunk_ends_the_command_in_one_line(analyse, tmp_path):
     with pytest.raises(SystemExit, match=r"^Error: A part of 'x_max' in .*in\.nc.* damaged"):
         analyse()
     assert names(tmp_path) == {"in.nc"}
+
+
+def test_a_group_is_named_by_a_flag(analyse, tmp_path):
+    for group, mode, factor in (("model", "w", 1), ("observed", "a", 2)):
+        (factor * places.stations()).to_netcdf(tmp_path / "in.nc", mode, group=group)
+    with pytest.raises(SystemExit, match="name one with --group"):
+        analyse()
+    analyse("--group", "observed")
+    mean = 2 * places.stations().x_max.mean("year")
+    np.testing.assert_allclose(xr.load_dataset(tmp_path / "out" / "fit.nc").l1, mean)
