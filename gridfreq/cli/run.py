@@ -135,9 +135,9 @@ def _publish(job: Job, drafts: Path, scratch: Path) -> list[str]:
         if not path.exists():
             continue
         if path in written:
-            if name not in earlier.files:
+            if not earlier.is_unchanged(name):
                 moves[spare := folder.spare_name(path)] = path
-                news.append(f"Moved {path}, which no run wrote, to {spare.name}")
+                news.append(f"Moved {path}, which is not as a run wrote it, to {spare.name}")
         elif earlier.is_unchanged(name):  # beside the new results, it would mislead
             moves[path] = None
             news.append(f"Removed {path}, which an earlier run wrote")

@@ -82,7 +82,8 @@ def require_replaceable(path: Path) -> None:
 def publish(drafts: Mapping[Path, Path | None], scratch: Path) -> None:
     """Move finished drafts to their paths: all of them, or none. None removes what is there."""
     for finished in filter(None, drafts.values()):
-        _flush(finished)
+        if finished.is_relative_to(scratch):  # a file that is only renamed may be read-only
+            _flush(finished)
     undo: list[tuple[Path, Path]] = []
     try:
         for number, (path, draft) in enumerate(drafts.items()):

@@ -22,10 +22,11 @@ from gridfreq.io.scratch import scratch_folder, temporary_path
 def analyse(tmp_path, monkeypatch):
     """Runs into `tmp_path / "out"`, with plain files in place of the figures, which take long."""
 
-    def present(findings, folder, command, warnings):
+    def present(findings, folder, *_):
         regional = ["regions.csv", "regions.png"] if findings.regional else []
         for name in ("report.html", *regional):
             (folder / name).write_text(f"{name} of a run")
+        return []
 
     monkeypatch.setattr(running, "present", present)
     places.stations().to_netcdf(tmp_path / "in.nc")
@@ -58,8 +59,10 @@ def test_stale_results_go_unless_they_were_changed(analyse, tmp_path, capsys):
     analyse("--overwrite")
     assert names(out) == RESULTS | {"regions.csv"}
     assert f"Kept {out / 'regions.csv'}" in capsys.readouterr().out
+    (out / "fit.nc").write_text("my own fit")
     analyse("--overwrite")
     assert (out / "regions.csv").read_text() == "regions.csv of my own"
+    assert (out / "fit.kept.nc").read_text() == "my own fit"
 
 
 def test_a_folder_whose_report_lists_nothing_is_known_by_its_run_file(analyse, tmp_path):
@@ -78,7 +81,7 @@ def test_a_second_run_into_one_folder_is_refused(analyse, tmp_path, monkeypatch,
         with pytest.raises(SystemExit, match="Another run is writing"):
             analyse("--dist", "glo", *flags)
         run("run", tmp_path / "in.nc", "--out", tmp_path / "beside")
-        present(*arguments)
+        return present(*arguments)
 
     monkeypatch.setattr(running, "present", meanwhile)
     analyse("--dist", "pe3")
