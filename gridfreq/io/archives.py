@@ -1,5 +1,6 @@
 """Unpack gzip and zip files, up to a limit on their size."""
 
+import errno
 import gzip
 import lzma
 import os
@@ -84,9 +85,12 @@ def _refusing_damage(name: str) -> Iterator[None]:
     except (
         EOFError,
         ValueError,
-        gzip.BadGzipFile,
         zipfile.BadZipFile,
         zlib.error,
         lzma.LZMAError,
     ) as error:
+        raise InputError(f"{name!r} is damaged ({error}): download it again.") from error
+    except OSError as error:
+        if error.errno not in (None, errno.EINVAL):  # such as a full disk
+            raise
         raise InputError(f"{name!r} is damaged ({error}): download it again.") from error

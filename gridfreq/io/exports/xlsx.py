@@ -4,6 +4,8 @@ import datetime
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -80,10 +82,9 @@ def _storable(value: Any) -> Any:
 
 
 def _method_rows(attrs: dict[str, dict[str, str]]) -> Iterator[tuple[str, str, str]]:
-    from gridfreq import __version__
-
     yield "column", "item", "value"
-    yield "(all)", "software", f"gridfreq {__version__}"
+    with suppress(PackageNotFoundError):  # run from a clone, without being installed
+        yield "(all)", "software", f"gridfreq {version('gridfreq')}"
     for name, own in attrs.items():
         for key, text in own.items():
             for paragraph in text.split("\n"):

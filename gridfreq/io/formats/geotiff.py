@@ -44,7 +44,7 @@ def _raster(path: str, name: str) -> Iterator[Any]:
     try:
         with rasterio.open(path, driver="GTiff") as raster:
             yield raster
-    except rasterio.errors.RasterioError as error:
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
         raise InputError(
             f"{name!r} cannot be read ({error}): check that it is a whole GeoTIFF file."
         ) from error

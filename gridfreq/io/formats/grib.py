@@ -13,7 +13,9 @@ from gridfreq.io.options import ReadOptions
 from gridfreq.io.reader import Reader, conversions, note
 from gridfreq.io.sources import Source
 
-_KEPT_DIMS = ("valid_time", "latitude", "longitude", "x", "y", "values")
+_GRID_DIMS = ("latitude", "longitude", "x", "y", "values")
+#: So much is read at once, which shows damage now and not in the middle of an analysis.
+_SMALL_BYTES = 2**22
 
 
 def _open(source: Source, options: ReadOptions) -> xr.Dataset:
@@ -25,6 +27,7 @@ def _open(source: Source, options: ReadOptions) -> xr.Dataset:
     try:
         with warnings.catch_warnings(action="ignore", category=FutureWarning):
             cubes = cfgrib.open_datasets(source.path, backend_kwargs=how, cache=False)
+        cubes = [_tidied(cube.load() if cube.nbytes <= _SMALL_BYTES else cube) for cube in cubes]
         with open(source.path, "rb") as file:
             messages = eccodes.codes_count_in_file(file)
     except Exception as error:  # ecCodes has an error class for each fault
@@ -38,7 +41,7 @@ def _open(source: Source, options: ReadOptions) -> xr.Dataset:
         )
     if options.var is not None:
         cubes = [cube for cube in cubes if options.var in cube] or cubes
-    parts = list(era5.on_shared_stamps(dict(enumerate(map(_tidied, cubes)))).values())
+    parts = list(era5.on_shared_stamps(dict(enumerate(cubes))).values())
     if len(parts) == 1:
         return era5.with_true_units(parts[0], options)
     names = [name for part in parts for name in part.data_vars]
@@ -56,11 +59,15 @@ def _open(source: Source, options: ReadOptions) -> xr.Dataset:
 
 
 def _fields(variable: Any) -> int:
-    return math.prod(n for dim, n in variable.sizes.items() if dim not in _KEPT_DIMS[1:])
+    return math.prod(n for dim, n in variable.sizes.items() if dim not in _GRID_DIMS)
 
 
 def _tidied(cube: xr.Dataset) -> xr.Dataset:
-    single = [dim for dim, size in cube.sizes.items() if size == 1 and dim not in _KEPT_DIMS]
+    single = [
+        dim
+        for dim, size in cube.sizes.items()
+        if size == 1 and dim not in ("valid_time", *_GRID_DIMS)
+    ]
     return cube.squeeze(single).rename(valid_time="time")
 
 
