@@ -2,9 +2,10 @@
 PYTHON ?= python3
 USER_ENV := .venv-demo
 DEV_ENV := .venv-dev
+LOWEST_ENV := .venv-lowest
 BIN := $(DEV_ENV)/bin
 
-.PHONY: demo test test-slow lint docs benchmarks studies clean
+.PHONY: demo test test-slow test-lowest lint docs benchmarks studies clean
 
 demo: $(USER_ENV)/installed
 	$(USER_ENV)/bin/gridfreq demo --out gridfreq-demo --overwrite
@@ -14,6 +15,9 @@ test: $(DEV_ENV)/installed
 
 test-slow: $(DEV_ENV)/installed
 	$(BIN)/pytest -m slow
+
+test-lowest: $(LOWEST_ENV)/installed
+	$(LOWEST_ENV)/bin/pytest -n 2 -m "not slow"
 
 lint: $(DEV_ENV)/installed
 	$(BIN)/ruff check .
@@ -43,5 +47,12 @@ $(DEV_ENV)/installed: pyproject.toml
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
+# Use the lowest Python: the lowest versions may have no wheels for a newer one.
+$(LOWEST_ENV)/installed: pyproject.toml tools/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST_ENV)
+	$(LOWEST_ENV)/bin/python tools/lowest_versions.py > $(LOWEST_ENV)/constraints.txt
+	$(LOWEST_ENV)/bin/pip install --quiet --constraint $(LOWEST_ENV)/constraints.txt --editable ".[test]"
+	touch $@
+
 clean:
-	rm -rf $(USER_ENV) $(DEV_ENV) gridfreq-demo site
+	rm -rf $(USER_ENV) $(DEV_ENV) $(LOWEST_ENV) gridfreq-demo site

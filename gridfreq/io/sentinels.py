@@ -89,7 +89,7 @@ def masked(data: xr.DataArray, values: Array, options: ReadOptions) -> xr.DataAr
         return data
     dtype = np.result_type(data.dtype, np.float32)
     mask = _Mask(str(data.name), (*given, *guessed), (*given, *seen))
-    result = data.copy(data=data.data.astype(dtype).map_blocks(mask, dtype=dtype, token="mask"))
+    result = data.copy(data=data.data.astype(dtype).map_blocks(mask, dtype=dtype))
     if data.encoding.get("dtype", dtype).kind != "f" and "_FillValue" not in data.encoding:
         # Its integers cannot hold NaN.
         result.encoding = {key: data.encoding.get(key) for key in ("source", APPLIED)}
