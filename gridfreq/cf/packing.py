@@ -8,6 +8,8 @@ import numpy as np
 from gridfreq._types import Array
 
 _SINGLE = float(np.finfo(np.float32).eps)
+#: Values handled at once, so that the temporaries stay small.
+_SLAB = 2**15
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,13 @@ class Packing:
 
     def exact(self, values: Array) -> tuple[Array, bool]:
         """`values` without rounding errors, and whether some near 0 were packed in another way."""
+        flat, result, mixed = values.ravel(), np.empty(values.size, values.dtype), False
+        for start in range(0, flat.size, _SLAB):
+            result[start : start + _SLAB], foreign = self._exact(flat[start : start + _SLAB])
+            mixed |= foreign
+        return result.reshape(values.shape), mixed
+
+    def _exact(self, values: Array) -> tuple[Array, bool]:
         result = values
         if (decimals := self.decimals) is not None:
             stored = np.rint((values.astype(float) - self.offset) / self.scale)

@@ -8,7 +8,7 @@ arithmetic, so a valid range without an encoding may no longer describe the valu
 import sys
 import warnings
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ APPLIED = "gridfreq_as_declared"
 RANGE_KEYS = ("valid_range", "valid_min", "valid_max")
 _PACKING_KEYS = ("scale_factor", "add_offset", "_Unsigned")
 _FILL_KEYS = ("_FillValue", "missing_value")
+#: More values than this outside the valid range, and over one in so many, are suspicious.
+_FEW = 10
 #: What netCDF holds where nothing was written. A byte has no such value: all 256 may be data.
 _DEFAULT_FILLS = {
     "i2": -32767,
@@ -44,7 +46,7 @@ def as_declared(data: xr.DataArray) -> xr.DataArray:
     if data.dtype.kind not in "iuf" or data.encoding.get(APPLIED):
         return data
     data = _decoded(data)
-    declared = Declared.of(data.variable, data.name)
+    declared = replace(Declared.of(data.variable, data.name), may_be_edited=True)
     if not declared.has_effect:
         return data
     dtype = data.dtype if data.dtype.kind == "f" else np.dtype(float)
@@ -92,6 +94,8 @@ class Declared:
     #: A valid range that may not apply, and what to say of values outside it.
     doubtful: tuple[float, float, str] | None = None
     zeros_are_masked: bool = False
+    #: An edit in place, such as ``rain *= 86400``, keeps the encoding and the valid range.
+    may_be_edited: bool = False
 
     @classmethod
     def of(cls, variable: xr.Variable, name: Hashable) -> "Declared":
@@ -155,7 +159,13 @@ class Declared:
             if low <= most and high >= least:
                 values = np.where(_outside(values, low, high), values, np.nan)
         if self.valid is not None and (least < self.valid[0] or most > self.valid[1]):
-            values = np.where(_outside(values, *self.valid), np.nan, values)
+            outside = _outside(values, *self.valid)
+            if self.may_be_edited and outside.sum() > max(_FEW, values.size / _FEW):
+                warn_in_task(
+                    f"Many values of {self.name!r} lie outside its valid range, and are read as "
+                    "missing. If you have changed their units in place, delete that attribute."
+                )
+            values = np.where(outside, np.nan, values)
         return values
 
 

@@ -103,6 +103,14 @@ def test_a_range_that_outlived_arithmetic_masks_nothing(tmp_path):
             assert_array_equal(select(xr.load_dataset(path).v * 2), [80, 120])
 
 
+def test_a_range_that_outlived_an_edit_in_place_is_pointed_out(tmp_path):
+    path = write(tmp_path / "a.nc", np.linspace(0, 0.001, 50), "f4", {"valid_max": np.float32(1)})
+    rain = xr.load_dataset(path).v
+    rain *= 86400
+    with pytest.warns(UserWarning, match="changed their units in place"):
+        select(rain)
+
+
 def test_a_range_that_can_be_read_in_two_ways_is_pointed_out(tmp_path):
     path = write(tmp_path / "a.nc", [9, 250], "u1", {"valid_max": 100.0, "scale_factor": 0.1})
     with pytest.warns(UserWarning, match="read in unpacked units"):
