@@ -35,7 +35,7 @@ benchmarks: $(DEV_ENV)/installed
 	$(call run_all,speed trend scale)
 
 studies: $(DEV_ENV)/installed
-	$(call run_all,interval_coverage rejection_rates real_data thesis_experiments)
+	$(call run_all,backtest interval_coverage rejection_rates real_data thesis_experiments)
 
 $(USER_ENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(USER_ENV)

@@ -8,17 +8,19 @@ import itertools
 
 import numpy as np
 from harness import run, within
-from records import RECORDS, exceedances, generator, intermittent, maxima_law, monthly, yearly
+from records import RECORDS, exceedances, generator, intermittent, maps, maxima_law, monthly, yearly
 from scipy import optimize, stats
 
 BOOTSTRAPS = ("resample", "parametric", "latent")
 
 
-def report(case, fit, truth, band=None, **options):
+def report(case, fit, truth, band=None, period=100, **options):
     """Print a line of the table. Without a band there is no target."""
-    limits = fit.drought.interval(100, **options).isel(return_period=0)
-    fitted = (fit.status == 0).values
-    covered = 100 * ((limits.lower <= truth) & (truth <= limits.upper))[fitted].mean().item()
+    limits = fit.drought.interval(period, **options).isel(return_period=0)
+    covered = (
+        100
+        * ((limits.lower <= truth) & (truth <= limits.upper)).where(fit.status == 0).mean().item()
+    )
     width = ((limits.upper - limits.lower) / truth).median().item()
     holds, target = within(covered, band)
     method = limits.interval_method
@@ -151,6 +153,41 @@ def neighbours():
         yield report(case, fit, law.isf(0.01 / 0.64), (85, 95))
 
 
+def unlike_sites():
+    """Regions of 10 sites whose shapes differ, and regions with a short and an ungauged site."""
+    labels, site = np.arange(RECORDS * 10) // 10 + 1, np.arange(RECORDS * 10) % 10
+    for (dist, p0), correlation in itertools.product((("gpd", 0.36), ("gev", 0)), (0, 0.6)):
+        words = f"{dist}, p0 {p0}, 10 sites, correlation {correlation}"
+        case, law = f"{words}, shapes from -0.15 to 0.25", maxima_law(dist, -0.15 + site * 0.4 / 9)
+        series = yearly(
+            intermittent(law, exceedances(generator(case), 50, 10, correlation), 1 - p0)
+        )
+        fit = series.drought.fit(dist=dist, regions=labels)
+        yield report(case, fit, law.isf(0.01 / (1 - p0)), (86, 94), n_boot=300)
+
+        law = maxima_law(dist, 0.1)
+        values = intermittent(law, exceedances(generator(words), 60, 10, correlation), 1 - p0)
+        values[:45, site == 0] = values[:, site == 1] = np.nan
+        fit = yearly(values).drought.fit(dist=dist, regions=labels, index=law.mean())
+        for (number, kind), period in itertools.product(
+            enumerate(("15 of 60 years", "ungauged")), (2, 100)
+        ):
+            truth, case = law.isf(1 / period / (1 - p0)), f"{words}, {kind}, T = {period}"
+            yield report(case, fit.isel(cell=site == number), truth, (86, 94), period)
+
+
+def shrinkage():
+    """Maps of 20 by 20 cells, whose scale, shape and p0 vary smoothly or from cell to cell."""
+    designs = (("gpd", 0.5, 50), ("gev", 0, 40))
+    for design, rough, reach in itertools.product(designs, (False, True), (0, 2)):
+        case = "{}, p0 {}, {} years, ".format(*design) + ("rough" if rough else "smooth")
+        case += ", cells that share their years" if reach else ", independent cells"
+        series, truth = maps(generator(case), *design, rough=rough, reach=reach)
+        fit = series.drought.fit(dist=design[0], shrink=True)
+        cells = {"lat": slice(1, None, 4), "lon": slice(1, None, 2)}
+        yield report(case, fit.isel(cells), truth.isel(cells), (86, 94), n_boot=300)
+
+
 def trends():
     case = "gev, shape 0.1, 80 years, location rising by 2 scales, last year"
     law, rise = maxima_law("gev", 0.1), np.linspace(0, 4, 80)[:, None]
@@ -162,4 +199,7 @@ def trends():
 
 if __name__ == "__main__":
     studies = (maxima, methods, other_laws, events, changing_years, regions, neighbours, trends)
-    run((*studies, mevd_bias), ["Case", "Method", "Coverage (%)", "Width", "Target (%)"])
+    run(
+        (*studies, unlike_sites, shrinkage, mevd_bias),
+        ["Case", "Method", "Coverage (%)", "Width", "Target (%)"],
+    )

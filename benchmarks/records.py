@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy import ndimage, stats
 
 import gridfreq  # noqa: F401
 
@@ -39,3 +39,29 @@ def yearly(values):
 def monthly(values):
     time = xr.date_range("1901", periods=len(values), freq="MS")
     return xr.DataArray(values, {"time": time}, ["time", "cell"])
+
+
+def random_field(rng, reach, *size):
+    """Standard normal values, correlated over about `reach` cells along the last two axes."""
+    sigma, point = (*[0] * (len(size) - 2), reach, reach), np.zeros(size[-2:])
+    point[0, 0] = 1
+    norm = np.linalg.norm(ndimage.gaussian_filter(point, reach, mode="wrap"))
+    return ndimage.gaussian_filter(rng.normal(size=size), sigma, mode="wrap") / norm
+
+
+def maps(rng, dist, p0, years, *, rough, reach, count=100, side=20):
+    """Maxima on `count` separate maps, and their true 100-year levels."""
+    first, second, third = random_field(rng, 0 if rough else 6, 3, count, side, side)
+    scale, shape = np.exp(0.3 * first), 0.05 + 0.07 * second
+    share = 1 - p0 * np.clip(1 + 0.2 * third, 0, 1.8)
+    law = (
+        stats.genextreme(-shape, 4 * scale, scale)
+        if dist == "gev"
+        else stats.genpareto(shape, 0, scale)
+    )
+    chances = stats.norm.sf(random_field(rng, reach, years, count, side, side))
+    coords = {"map": np.arange(count), "lat": 45 + np.arange(side) / 2, "lon": np.arange(side) / 2}
+    series = xr.DataArray(
+        intermittent(law, chances, share), {"time": 1901 + np.arange(years), **coords}
+    )
+    return series, xr.DataArray(law.isf(0.01 / share), coords)

@@ -9,9 +9,9 @@ from gridfreq._forwarding import Holder, forward
 from gridfreq.change import periods, trend
 from gridfreq.diagnostics import arrivals, comparison, goodness, summary, thresholds, validation
 from gridfreq.events import blocks, peaks, runs, table, threshold, tides
-from gridfreq.fits import covariates, largest, levels, shift, simulate
+from gridfreq.fits import covariates, largest, shift, simulate
 from gridfreq.regional import cluster, dependence, features, growth, homogeneity, lmoments, pooling
-from gridfreq.uncertainty import intervals, reduction
+from gridfreq.uncertainty import intervals, predictive, reduction
 
 if TYPE_CHECKING:
     from gridfreq.plot import Plots
@@ -47,8 +47,8 @@ class DroughtAccessor(Holder):
     fit = forward(fitting.fit)
     summary = forward(summary.summary)
     at = forward(covariates.at)
-    return_level = forward(levels.return_level)
-    return_period = forward(levels.return_period)
+    return_level = forward(predictive.return_level)
+    return_period = forward(predictive.return_period)
     largest = forward(largest.largest)
     simulate = forward(simulate.simulate)
     sensitivity = forward(shift.sensitivity)

@@ -36,6 +36,7 @@ def fit(
     censor: float | None = None,
     regions: Any = None,
     neighbours: int | None = None,
+    shrink: bool = False,
     traits: Data | None = None,
     weights: Weights = "length",
     index: Any = None,
@@ -82,8 +83,8 @@ def fit(
         events (3) with which a window does not borrow the whole record's F.
     censor : float, optional
         For "smev": events up to this quantile count, but their sizes are not used.
-    regions, neighbours, traits, weights, index : optional
-        Pool sites by the index-flood method; see `regionalize`. Labels that are lazy are
+    regions, neighbours, shrink, traits, weights, index : optional
+        Let sites borrow from each other; see `regionalize`. Labels that are lazy are
         computed, unless they come from ``cluster`` with a fixed k.
     covariates : str, DataArray, list or mapping, optional
         For "maxima" by likelihood (then the default method): series that the parameters follow.
@@ -119,6 +120,7 @@ def fit(
     pooling = chosen_pooling(
         regions=named_variable(data, regions, "regions"),
         neighbours=neighbours,
+        shrink=bool(shrink),
         traits=traits,
         weights=weights,
         index=named_variable(data, index, "index"),

@@ -28,8 +28,9 @@ FITS = {
     "regions_pot": {"model": "pot", "regions": REGIONS, "weights": "equal"},
     "regions_smev": {"model": "smev", "regions": 1},
     "neighbours": {"dist": "gpd", "neighbours": 4},
+    "shrunk": {"dist": "gpd", "shrink": True},
 }
-_RESAMPLED = [name for name in FITS if name not in ("neighbours", "gamma_n2")]
+_RESAMPLED = [name for name in FITS if name not in ("neighbours", "shrunk", "gamma_n2")]
 _REGIONAL = [name for name in FITS if name.startswith("regions")]
 
 
@@ -54,6 +55,10 @@ _STEPS = {
     "sensitivity": (lambda fit: fit.sensitivity(20), FITS),
     "interval": (lambda fit: fit.interval(PERIODS, n_boot=40, seed=1), FITS),
     **{name: (_bootstrap(name), _RESAMPLED) for name in ("resample", "parametric", "latent")},
+    "predictive": (
+        lambda fit: fit.return_level(PERIODS, predictive=True, n_boot=40),
+        ["gpd", "mevd"],
+    ),
     "profile": (lambda fit: fit.interval(PERIODS, method="profile"), ["gev_ml"]),
     "delta": (lambda fit: fit.interval(PERIODS, method="delta"), ["gev_ml"]),
     "goodness": (lambda fit: fit.goodness_of_fit(n_boot=19, seed=3), _RESAMPLED),

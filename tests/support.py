@@ -104,7 +104,12 @@ def run(*arguments):
 
 
 #: How to ask for each pooling. One that is missing here stops the tests.
-POOLING_OPTIONS = {"none": {}, "regions": {"regions": 1}, "neighbours": {"neighbours": 4}}
+POOLING_OPTIONS = {
+    "none": {},
+    "regions": {"regions": 1},
+    "neighbours": {"neighbours": 4},
+    "shrinkage": {"shrink": True},
+}
 
 
 def every_fit():

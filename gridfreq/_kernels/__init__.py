@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gridfreq._kernels import (
         arrivals,
         declustering,
+        jackknife,
         kendall,
         likelihood,
         mevd,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "arrivals",
     "declustering",
+    "jackknife",
     "kendall",
     "likelihood",
     "mevd",

@@ -170,14 +170,16 @@ def with_checked_floor(meaning: Meaning, series: xr.DataArray) -> Meaning:
     """Put aside a floor that arithmetic has outdated, where the units or the values show that."""
     if not meaning.floor:
         return meaning
-    outdated = units_of(series.attrs) != meaning.floor_units
-    if not outdated and series.chunks is None and series.ndim:
+    if units_of(series.attrs) != meaning.floor_units:
+        outdated = True
+    elif series.chunks is not None:
+        outdated = _follows_arithmetic(series.data)
+    else:
         sizes = series.values[series.values > 0]
+        outdated = bool(sizes.size) and sizes.min() < meaning.floor * (1 - 1e-6)
         # Of many events, some lie close to a true floor.
-        far_above = (
-            sizes.size >= 30 and sizes.min() - meaning.floor > np.median(sizes) - sizes.min() > 0
-        )
-        outdated = bool(sizes.size) and (sizes.min() < meaning.floor * (1 - 1e-6) or far_above)
+        if meaning.marks_droughts and sizes.size >= 30:
+            outdated |= sizes.min() - meaning.floor > np.median(sizes) - sizes.min() > 0
     if not outdated:
         return meaning
     warn(
@@ -186,3 +188,34 @@ def with_checked_floor(meaning: Meaning, series: xr.DataArray) -> Meaning:
         "before you find its events."
     )
     return replace(meaning, floor=0)
+
+
+def _follows_arithmetic(lazy: Any) -> bool:
+    """Whether lazy values were computed with since they were events. Their graph tells."""
+    names, seen = [lazy.name], set()
+    while names:
+        name = names.pop()
+        step = str(name).rpartition("-")[0]
+        if step in ("add", "sub", "mul", "truediv", "subtract", "multiply", "divide"):
+            return True
+        if name not in seen and step not in ("deficit", "duration", "excess"):
+            names += lazy.dask.dependencies.get(name, ())
+        seen.add(name)
+    return False
+
+
+def warn_of_added_threshold(excess: xr.DataArray, origin: xr.DataArray) -> None:
+    """Notice an excess that has been computed with, as when its threshold is added by hand."""
+    if excess.chunks is not None:
+        changed = _follows_arithmetic(excess.data)
+    elif origin.chunks is None and excess.count() >= 10 and (origin > 0).any():
+        above = (excess - origin).values
+        least, middle = np.nanmin(above), np.nanmedian(above)
+        changed = 0 <= least <= middle - least < float(origin.min())
+    else:
+        changed = False
+    if changed:
+        warn(
+            "This excess seems to have been added to or rescaled, and its threshold is added to "
+            "the levels all the same: fit it as it was, or delete its attribute 'excess_over'."
+        )

@@ -23,9 +23,9 @@ TIME_NAMES = (
     "dates",
     "datetime",
     "valid_time",
+    "block_start",
     "t",
     "s",
-    "block_start",
 )
 
 

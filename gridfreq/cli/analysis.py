@@ -18,6 +18,7 @@ from gridfreq.cli.settings import Settings
 from gridfreq.errors import InputError, require_count, require_fraction
 from gridfreq.fits.levels import checked_periods
 from gridfreq.fits.spec import FitSpec
+from gridfreq.regional.base import poolable
 from gridfreq.regional.features import east_north
 from gridfreq.report import Regional
 from gridfreq.status import Status
@@ -90,6 +91,18 @@ def form_regions(
     return Regional(labels, traits=names, method=settings.clustering, gap=gap)
 
 
+def pool(
+    fit: xr.Dataset,
+    regional: Regional | None,
+    inputs: Mapping[str, xr.DataArray],
+    settings: Settings,
+) -> xr.Dataset:
+    """Stage 2: the fit in these regions, or the shrunk one."""
+    if regional is not None:
+        return fit.drought.regionalize(regions=regional.labels, weights=settings.weights)
+    return fit.drought.regionalize(shrink=True, traits=xr.Dataset(inputs) if inputs else None)
+
+
 def derive_levels(fit: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Stage 2: the return levels, with each cell's status and region."""
     periods = list(dict.fromkeys(settings.periods))
@@ -97,7 +110,12 @@ def derive_levels(fit: xr.Dataset, settings: Settings) -> xr.Dataset:
         levels = fit.drought.return_level(periods).to_dataset()
     else:
         levels = fit.drought.interval(periods, level=settings.interval, seed=settings.seed)
-    return levels.assign({n: fit[n].variable for n in ("status", "cluster") if n in fit.data_vars})
+    if settings.predictive:
+        predictive = fit.drought.return_level(periods, predictive=True, seed=settings.seed)
+        levels["return_level"] = predictive
+    return levels.assign(
+        {n: fit[n].variable for n in ("status", "cluster", "borrowed") if n in fit.data_vars}
+    )
 
 
 def _usual_traits(fit: xr.Dataset) -> list[xr.DataArray]:
@@ -115,8 +133,14 @@ def _require_sound(settings: Settings, fit: xr.Dataset) -> None:
     if settings.interval is not None:
         require_fraction("--interval", settings.interval)
     clustered = settings.regions is not None and not settings.regions_are_given
-    if not clustered and (settings.traits or settings.clustering != "kmeans"):
+    if not clustered and (
+        (settings.traits and not settings.shrink) or settings.clustering != "kmeans"
+    ):
         raise InputError("--traits and --clustering form regions: pass --regions N, or gap.")
+    if settings.shrink and settings.regions is not None:
+        raise InputError("--shrink needs no regions: pass either it or --regions.")
+    if settings.shrink:
+        poolable(fit)
     if settings.regions is None:
         if settings.weights != "length":
             raise InputError("--weights pools sites: pass --regions too.")

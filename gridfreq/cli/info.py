@@ -22,6 +22,7 @@ from gridfreq.io.tables.flags import flag_names
 
 #: Shares are counted from about this many values of each variable.
 SAMPLE_VALUES = 3 * 10**7
+_FEWEST_TO_SHRINK = 10
 # What the names of some kinds of variable hold.
 _INDEX = r"pdsi|pmdi|\b(spe?i|ssi|sri)(\b|_|\d)|drought (severity )?index"
 _FLOW = "flow|discharge|runoff|qobs"
@@ -76,8 +77,18 @@ def describe_input(data: xr.Dataset, dim: str | None, arguments: Sequence[str]) 
         flags, meaning = _analysis(data[main], summaries[main], axis)
         if "--fill" in flags:
             yield "Note:      no deficit is 0, so --fill 0 takes missing years to have no drought."
+        if _is_worth_shrinking(data[main], axis):
+            flags, meaning = [*flags, "--shrink"], f"{meaning}, borrowing from nearby cells"
         command = ["gridfreq", "run", *arguments, "--var", str(main), *flags]
         yield f"Try:       {meaning}\n  {shlex.join(command)} --periods 10 50 100 --out results"
+
+
+def _is_worth_shrinking(series: xr.DataArray, axis: TimeAxis) -> bool:
+    """Whether there are enough cells with positions for shrinkage to beat at-site fits."""
+    with suppress(InputError):
+        lon, lat = find_lon_lat(cell_template(series, axis.dim))
+        return (lon + lat).size >= _FEWEST_TO_SHRINK
+    return False
 
 
 def _reading(data: xr.Dataset) -> Iterator[str]:

@@ -99,11 +99,11 @@ def _analyse(
     require_exportable(lazy_fit, settings.format)
     inputs = analysis.per_cell_inputs(data, open_input, settings, lazy_fit["status"])
     stack.enter_context(computing(settings))
-    pooled = settings.regions is not None
+    pooled = settings.regions is not None or settings.shrink
     fit = at_site = saved(drafts.parent / "at_site" if pooled else drafts / "fit", lazy_fit)
-    if (regional := analysis.form_regions(at_site, inputs, settings)) is not None:
-        fit = at_site.drought.regionalize(regions=regional.labels, weights=settings.weights)
-        fit = saved(drafts / "fit", fit)
+    regional = analysis.form_regions(at_site, inputs, settings)
+    if pooled:
+        fit = saved(drafts / "fit", analysis.pool(at_site, regional, inputs, settings))
     names = [os.path.basename(path.rstrip("/").partition("?")[0]) for path in settings.input or []]
     source = ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
     events = settings.section("events")

@@ -140,6 +140,9 @@ class Settings:
     interval: float | None = _option(
         "model", "add confidence limits at this level, such as 0.9", type=float, metavar="LEVEL"
     )
+    predictive: bool | None = _option(
+        "model", "give levels that allow for the error of the fit", action=BooleanOptionalAction
+    )
     seed: int = _option("model", "for intervals, clusters and tests", 0, type=int)
 
     regions: int | float | str | None = _option(
@@ -148,9 +151,13 @@ class Settings:
         type=_number_or_word,
         metavar="N|gap|NAME",
     )
+    shrink: bool | None = _option(
+        "regions", "let each cell borrow from those near it", action=BooleanOptionalAction
+    )
     traits: list[str] | None = _option(
         "regions",
-        "cluster on these variables (default: position, and the events' size and frequency)",
+        "cluster or shrink by these variables (default: position, and for clusters also the "
+        "events' size and frequency)",
         nargs="+",
         metavar="NAME",
     )

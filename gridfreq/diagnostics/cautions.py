@@ -105,10 +105,19 @@ def _cut_by_gaps(seen: Evidence) -> Iterator[str]:
 
 def _few_values(seen: Evidence) -> Iterator[str]:
     yield from seen.among(
-        seen.fit["n"] < FEW_VALUES,
+        seen.fit.get("effective_n", seen.fit["n"]) < FEW_VALUES,
         f"the record has fewer than {FEW_VALUES} events, too few to pin down the tail. Go by the "
         "interval, and pool sites or use a law with fewer parameters.",
     )
+
+
+def _borrowed(seen: Evidence) -> Iterator[str]:
+    if "borrowed" in seen.fit:
+        yield from seen.among(
+            seen.fit["borrowed"] > 0,
+            "there are too few events for a fit of the cell's own, so its level rests on its "
+            "neighbours. Check that they are like it; the variable borrowed marks such cells.",
+        )
 
 
 def _unsuited_model(seen: Evidence) -> Iterator[str]:
@@ -148,7 +157,7 @@ def _heterogeneous_region(seen: Evidence) -> Iterator[str]:
         )
         yield (
             f"These regions are heterogeneous (H1 ≥ 2), which biases their levels: {listed}. "
-            "Form smaller regions, or pool each site with its neighbours."
+            "Form smaller regions, or shrink the sites towards their neighbours instead."
         )
 
 
@@ -157,6 +166,7 @@ CAUTIONS: tuple[Callable[[Evidence], Iterator[str]], ...] = (
     _impossible_value,
     _cut_by_gaps,
     _few_values,
+    _borrowed,
     _unsuited_model,
     _far_beyond,
     _heavy_tail,

@@ -26,7 +26,7 @@ from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import parameters_of
 from gridfreq.regional.labels import Regions, by_region
 from gridfreq.uncertainty.bootstrap import Bootstrap, Draw, Replicates
-from gridfreq.uncertainty.intervals import checked_replicates
+from gridfreq.uncertainty.plausible import checked_replicates
 
 _DESCRIPTIONS = {
     "a2": ("Anderson-Darling statistic", "1"),
@@ -109,7 +109,14 @@ def goodness_of_fit(
     )
     n_regions = 0 if regions is None else len(regions.names)
     function = partial(_test_block, alpha=alpha, against=against, n_regions=n_regions)
-    result = plan.map(function, fit, outputs, 4, correlation, extra=["cut"])
+    result = plan.map(
+        function,
+        fit,
+        outputs,
+        4,
+        correlation,
+        extra={"cut": fit["cut"]} if against == "known" else None,
+    )
     result["rejected"] = result["p_value"] <= alpha
     settings = {"n_boot": count, "seed": seed, "alpha": alpha}
     if regions is not None:

@@ -80,7 +80,7 @@ def parameter_table(fit: xr.Dataset) -> pd.DataFrame:
     """One cell's parameters with their standard errors, or the spread of the fitted cells'."""
     spec = FitSpec.of(fit)
     names = [*spec.law.parameter_names, *Terms(spec.covariates).slopes]
-    names += ["p0", "rate", "index", "n", "log_likelihood", "aic", "lr_p_value"]
+    names += ["p0", "rate", "index", "n", "effective_n", "log_likelihood", "aic", "lr_p_value"]
     fitted = fit["status"] == Status.OK
     rows = {}
     for name in (name for name in names if name in fit.data_vars and fitted.any()):
@@ -110,5 +110,5 @@ def region_table(fit: xr.Dataset) -> pd.DataFrame:
     ]
     if "region" not in fit.dims:
         return pd.DataFrame()
-    columns = {name: fit[name].to_series() for name in names if name in fit}
-    return pd.DataFrame(columns).dropna(how="all")
+    table = fit[[name for name in names if name in fit]].reset_coords(drop=True).to_dataframe()
+    return table.dropna(how="all")

@@ -1,5 +1,6 @@
 """Cross-validation of models on shuffled blocks (Caruso's thesis, 3.2.2 and 4.2.3)."""
 
+import itertools
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,16 +21,20 @@ from gridfreq.errors import InputError, require_count
 from gridfreq.estimators import Sample
 from gridfreq.estimators.sample import total
 from gridfreq.events.blocks import Blocks
-from gridfreq.fits.at_site import Reading
+from gridfreq.fits.at_site import Reading, fit_at_site
 from gridfreq.fits.levels import Convention, checked_periods
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import log_g_at_periods
 from gridfreq.models.maxima import BlockModel
 from gridfreq.models.record import Record
+from gridfreq.regional.base import SitePooling
+from gridfreq.regional.labels import named_variable
+from gridfreq.regional.pooling import chosen_pooling, pooling_options
 
 _USUAL_PERIODS = np.outer(10 ** np.arange(5), [2, 5, 10]).ravel()
 #: Each origin of the blocks serves this many repeats, since cutting the record is the costly part.
 _REPEATS_PER_ORIGIN = 5
+_POOLED_DIMS = ("pooled repeat", "pooled size", "pooled variable")
 _DESCRIPTIONS = {
     "nde_mean": ("mean non-dimensional error, (estimated - observed) / observed", "1"),
     "nde_std": ("standard deviation of the non-dimensional error", "1"),
@@ -60,15 +65,16 @@ def cross_validate(
 ) -> xr.Dataset:
     """Fit models to a few random blocks, and compare their levels with the other blocks' maxima.
 
-    All candidates see the same blocks. Blocks of several years start in a random year.
+    All candidates see the same blocks. Blocks of several years start in a random year, unless a
+    candidate pools sites.
 
     Parameters
     ----------
     var : str, optional
         The variable, if a Dataset has several. It may be left out before `candidates`.
     candidates : mapping
-        Names, and for each the options of an at-site ``fit``. Here ``min_size`` is by default the
-        law's number of parameters.
+        Names, and for each the options of ``fit``, which may pool sites. Here ``min_size`` is by
+        default the law's number of parameters.
     calibration : int or sequence of int, optional
         The numbers of blocks to fit on; by default a third of all.
     repeats : int
@@ -100,9 +106,13 @@ def cross_validate(
     axis = TimeAxis.of(series, dim)
     series = whole_along(series, axis.dim)
     shared = {"year_start": year_start, "min_coverage": min_coverage}
-    readings = [
-        _candidate(name, given, series, axis, block, shared) for name, given in candidates.items()
-    ]
+    readings, poolings = zip(
+        *(
+            _candidate(name, given, data, series, axis, block, shared)
+            for name, given in candidates.items()
+        ),
+        strict=True,
+    )
     specs, first = [reading.spec for reading in readings], readings[0]
     inputs = {"values": first.series, "origin": _or_zero(first.origin)}
     inputs |= {f"threshold {n}": _or_zero(one.threshold) for n, one in enumerate(readings)}
@@ -125,6 +135,11 @@ def cross_validate(
         random_key(seed, Purpose.CROSS_VALIDATION),
     )
 
+    pooled = {n: pooling for n, pooling in enumerate(poolings) if pooling.keyword is not None}
+    plan = replace(plan, pooled=tuple(pooled))
+    for number, pooling in pooled.items():
+        inputs[f"fits {number}"] = _pooled_fits(readings[number], pooling, plan)
+
     by_size = {"calibration": len(sizes)}
     by_candidate = {"candidate": len(specs)} | by_size
     outputs = {
@@ -134,7 +149,9 @@ def cross_validate(
     outputs |= {"n_failed": Output(by_candidate, np.int32), "best": Output(by_size, np.int16)}
     function = partial(_validate_block, axis=axis, plan=plan)
     cost = len(axis.slot) * _REPEATS_PER_ORIGIN / 8
-    result = map_cells(function, inputs, outputs, [axis.dim], cost=cost, masked_by="values")
+    result = map_cells(
+        function, inputs, outputs, [axis.dim, *_POOLED_DIMS], cost=cost, masked_by="values"
+    )
     names = [str(name) for name in candidates]
     result = result.assign_coords(candidate=names, calibration=sizes, return_period=periods)
     result = result.transpose("candidate", "calibration", "return_period", ...)
@@ -148,23 +165,29 @@ def cross_validate(
 def _candidate(
     name: str,
     given: Any,
+    data: Data,
     series: xr.DataArray,
     axis: TimeAxis,
     block: int | None,
     shared: Mapping[str, Any],
-) -> Reading:
+) -> tuple[Reading, SitePooling]:
     if not isinstance(given, Mapping):
         raise InputError(f"Candidate {name!r} is {given!r}: pass a dict of options for fit.")
     if misplaced := sorted({*shared, "dim"} & set(given)):
         raise InputError(f"All candidates share {misplaced[0]}: pass it to cross_validate itself.")
     options = {"block": block or 1, "min_size": 2, **shared, **given}
     threshold = options.pop("threshold", None)
+    pooling = {key: options.pop(key) for key in pooling_options() & options.keys()}
+    pooling = {
+        key: named_variable(data, value, key) if key in ("regions", "index") else value
+        for key, value in pooling.items()
+    }
     spec = FitSpec.checked(**options)
     if spec.blocks.is_auto:
         raise InputError(f"Candidate {name!r} has block='auto', and all share blocks: fix it.")
     if not spec.model.reads_events and threshold is not None:
         raise InputError(f"Candidate {name!r} fits maxima, which take no threshold: omit it.")
-    return Reading.of(series, spec, threshold, axis.dim)
+    return Reading.of(series, spec, threshold, axis.dim), chosen_pooling(**pooling)
 
 
 def _or_zero(values: xr.DataArray | None) -> xr.DataArray:
@@ -200,15 +223,55 @@ class _Plan:
     convention: str
     repeats: int
     key: int
+    #: The candidates whose fits are made beforehand, since each needs all cells.
+    pooled: tuple[int, ...] = ()
+
+    def order(self, maxima: Array, repeats: Array) -> Array:
+        """Each cell's blocks in each repeat's shuffled order, the missing ones last."""
+        keys = _kernels.streams.uniforms(self.key, repeats, maxima.shape[1])
+        missing = np.isnan(maxima).repeat(len(repeats), axis=0)
+        return np.argsort(
+            np.where(missing, 2, np.tile(keys, (len(maxima), 1))), axis=1, kind="stable"
+        )
 
     def rounds(self) -> Iterator[tuple[Blocks, Array]]:
         """Blocks from a random origin, and the repeats that use them. All cells share both."""
         rng = np.random.default_rng(self.key)
         step = max(int(self.blocks.share[0]), 1)
-        leads = rng.permutation(np.arange(0, self.blocks.length, step))
+        leads = rng.permutation(np.arange(0, 1 if self.pooled else self.blocks.length, step))
         for number, first in enumerate(range(0, self.repeats, _REPEATS_PER_ORIGIN)):
             blocks = self.blocks.resized(self.blocks.length, int(leads[number % len(leads)]))
             yield blocks, np.arange(first, min(first + _REPEATS_PER_ORIGIN, self.repeats))
+
+
+def _pooled_fits(reading: Reading, pooling: SitePooling, plan: _Plan) -> xr.DataArray:
+    """The curve variables of a pooled fit to each repeat's blocks, along `_POOLED_DIMS`."""
+    series, axis, spec = reading.series, reading.axis, reading.spec
+    # The reading has taken what the series says into its options already.
+    spec, plain = replace(spec, bound_is_default=False), series.drop_attrs(deep=False)
+    names, fits = spec.model.curve_variables(spec.law), []
+    for repeat, size in itertools.product(range(plan.repeats), plan.sizes):
+        function = partial(_calibration_block, axis=axis, plan=plan, repeat=repeat, size=size)
+        outputs = {"values": Output({axis.dim: len(axis.slot)})}
+        chosen = map_cells(function, {"values": plain}, outputs, [axis.dim], masked_by="values")
+        fit = pooling.apply(fit_at_site(chosen["values"], spec, reading.threshold, axis.dim))
+        fits += [fit[name].variable.astype(float) for name in (*names, "status")]
+    stacked = xr.Variable.concat(fits, "entry")
+    shape = (plan.repeats, len(plan.sizes), len(names) + 1, *stacked.shape[1:])
+    cells = [
+        str(dim).removesuffix("_id") if dim not in series.dims else dim for dim in stacked.dims[1:]
+    ]
+    return xr.DataArray(stacked.data.reshape(shape), dims=[*_POOLED_DIMS, *cells])
+
+
+def _calibration_block(
+    block: Arrays, axis: TimeAxis, plan: _Plan, repeat: int, size: int
+) -> Arrays:
+    """The series, with NaN in the blocks that are held out."""
+    values = axis.ascending(block["values"])
+    order = plan.order(plan.blocks.summarise(values)[0], np.array([repeat]))
+    kept = (np.argsort(order, axis=1) < size).repeat(np.diff(plan.blocks.edges), axis=1)
+    return {"values": axis.gather(axis.spread(np.where(kept, values, np.nan)))}
 
 
 def _validate_block(block: Arrays, axis: TimeAxis, plan: _Plan) -> Arrays:
@@ -220,9 +283,7 @@ def _validate_block(block: Arrays, axis: TimeAxis, plan: _Plan) -> Arrays:
     for blocks, repeats in plan.rounds():
         maxima, _ = blocks.summarise(values)
         cells = np.arange(len(values)).repeat(len(repeats))
-        keys = _kernels.streams.uniforms(plan.key, repeats, maxima.shape[1])
-        keys = np.where(np.isnan(maxima[cells]), 2, np.tile(keys, (len(values), 1)))
-        order = np.argsort(keys, axis=1, kind="stable")
+        order = plan.order(maxima, repeats)
         shuffled = np.take_along_axis(maxima[cells], order, axis=1)
         tests = [
             _HeldOut.of(shuffled[:, size:], block["origin"][cells], plan) for size in plan.sizes
@@ -234,7 +295,12 @@ def _validate_block(block: Arrays, axis: TimeAxis, plan: _Plan) -> Arrays:
                 parts = blocks.length // spec.block
                 chosen = (parts * order[:, :size, None] + np.arange(parts)).reshape(len(cells), -1)
                 chosen[chosen >= record.extremes.shape[1]] = -1
-                fit = spec.fit(record.pick(cells, chosen))
+                if number in plan.pooled:
+                    names = (*spec.model.curve_variables(spec.law), "status")
+                    found = block[f"fits {number}"][:, repeats, column].reshape(len(cells), -1)
+                    fit = dict(zip(names, found.T, strict=True))
+                else:
+                    fit = spec.fit(record.pick(cells, chosen))
                 fit["block"] = np.full(len(cells), float(spec.block))
                 levels = spec.level(fit, test.log_g / parts) + threshold[cells, None]
                 scores = test.scores(levels).reshape(5, len(values), len(repeats), -1)

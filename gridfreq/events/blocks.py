@@ -18,7 +18,9 @@ from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, require_count, require_fraction
 
 #: A cell's observed time is counted in this many parts of the year, to find a one-season record.
-_PARTS_OF_A_YEAR = 52
+_PARTS_OF_A_YEAR = 360
+#: A part that is observed in at most this share of the usual years is out of season.
+_SELDOM = 0.1
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Blocks:
     """A division of ascending steps into blocks of `length` years.
 
     `year` is each step's (water) year and `share` the part of that year that it lasts. The first
-    block starts `lead` years before the first step's year. `part` numbers the week or month of the
+    block starts `lead` years before the first step's year. `part` numbers the day or month of the
     year in which each step lies.
     """
 
@@ -103,26 +105,25 @@ class Blocks:
             return share
         observed = ~np.isnan(values[rows]) & used[rows].repeat(np.diff(self.edges), axis=1)
         count = _PARTS_OF_A_YEAR if self.share.max() < 1 / 300 else 12
-        # The number of years in which each part of the year is observed.
+        # About the number of years in which each part of the year is observed.
         times = _kernels.samples.sum_by_label(observed, self.share * count, self.part, count)
-        mean, least, most = times.mean(axis=1), times.min(axis=1), times.max(axis=1)
-        total = self.length * used[rows].sum(axis=1)
-        beyond_chance = most - least > 6 * np.sqrt(mean * np.maximum(1 - mean / total, 0))
-        seasonal = (most > 2.5) & ((least == 0) | ((least < most / 2) & beyond_chance))
-        usual = times >= 0.75 * most[:, None]
-        share[rows] = np.where(seasonal, mean * usual.sum(axis=1) / (times * usual).sum(axis=1), 1)
+        usual, total = np.quantile(times, 0.95, axis=1), self.length * used[rows].sum(axis=1)
+        unseen = (times <= _SELDOM * usual[:, None]).mean(axis=1)
+        by_chance = np.maximum(1 - times.mean(axis=1) / total, 0) ** total
+        seasonal = (usual > 2.5) & (unseen > 1.5 * by_chance + 1 / 26)
+        share[rows] = np.where(seasonal, 1 - unseen, 1)
         return share
 
 
 def _parts_of_the_year(axis: TimeAxis) -> Array | None:
-    """Each step's month, or its week if steps are days or less; None for other steps."""
+    """Each step's month, or about its day if steps are days or less; None for other steps."""
     if axis.step_months > 1:
         return None
     if axis.step_months or axis.step_seconds > 86400:
         return axis.month - 1
     start, end = (axis.month_start(12 * (axis.year + later)) for later in (0, 1))
-    weeks = (axis.seconds - start) / (end - start) * _PARTS_OF_A_YEAR
-    return np.clip(weeks.astype(int), 0, _PARTS_OF_A_YEAR - 1)
+    parts = (axis.seconds - start) / (end - start) * _PARTS_OF_A_YEAR + 1e-6
+    return np.clip(parts.astype(int), 0, _PARTS_OF_A_YEAR - 1)
 
 
 @dataclass(frozen=True)

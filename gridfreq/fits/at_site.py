@@ -17,6 +17,7 @@ from gridfreq.cf.meaning import (
     PEAK_THRESHOLD,
     Meaning,
     split_origin,
+    warn_of_added_threshold,
     with_checked_floor,
 )
 from gridfreq.cf.metadata import Quantity, describe
@@ -56,7 +57,7 @@ class Reading:
     ) -> "Reading":
         """Line a series up with the options of its fit."""
         axis = TimeAxis.of(series, dim)
-        meaning = with_checked_floor(Meaning.of(series, axis.dim), series)
+        meaning = Meaning.of(series, axis.dim)
         rule = spec.blocks.following(meaning)
         blocks = rule.divide(axis)
         if rule.is_auto:
@@ -65,6 +66,9 @@ class Reading:
             rule = replace(rule, length=blocks.length)
         quantity = Quantity.of(series)
         series, origin = split_origin(whole_along(series, axis.dim), axis.dim)
+        meaning = with_checked_floor(meaning, series)
+        if origin is not None and meaning.excess_over:
+            warn_of_added_threshold(series, origin)
         if origin is not None:
             quantity = replace(quantity, long_name=meaning.level_name or quantity.long_name)
         spec = replace(spec, blocks=rule, quantity=quantity, meaning=meaning)
@@ -188,7 +192,23 @@ def _fit_extremes(reading: Reading) -> xr.Dataset:
 
 def _extremes_block(block: Arrays, spec: FitSpec) -> Arrays:
     assert isinstance(spec.model, BlockModel)
-    return spec.fit(spec.model.record(block["extremes"], block.get("negative")))
+    fit = spec.fit(spec.model.record(block["extremes"], block.get("negative")))
+    sparse = (fit["n_blocks"] >= 4) & (2 * fit["n_blocks"] <= block["extremes"].shape[1] + 1)
+    if sparse.any():
+        _warn_of_longer_blocks(block["extremes"][sparse], spec.block)
+    return fit
+
+
+def _warn_of_longer_blocks(extremes: Array, length: int) -> None:
+    """Extremes of longer blocks lie at even gaps once they are joined to those of shorter ones."""
+    observed = ~np.isnan(extremes)
+    places = (np.arange(extremes.shape[1]) - observed.argmax(axis=1)[:, None]) * observed
+    if (gap := np.gcd.reduce(places, axis=1).max()) > 1:
+        warn(
+            f"Some cells have a value only every {gap * length} years, and each is taken for the "
+            f"extreme of {length}. If it is that of {gap * length} years, as after joining unlike "
+            "blocks or a fit with block='auto', the levels are wrong: fit from the series itself."
+        )
 
 
 def _fit_events(reading: Reading) -> xr.Dataset:

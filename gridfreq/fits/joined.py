@@ -139,12 +139,15 @@ def _own(
     listed = {name: set(json.loads(fit[name].attrs["fit_variables"])) for name in marks}
     foreign = set().union(*listed.values()) - listed[mark]
     part = fit.drop_vars([*foreign, *marks], errors="ignore")
+    if "cluster" not in part and "region" in set(part.dims) - set(part["status"].dims):
+        part = part.isel(region=0, drop=True)  # joining has repeated each cell's own growth curve
     used = {dim for variable in part.data_vars.values() for dim in variable.dims}
     part = part.drop_dims(
         [dim for dim in ("region", "step") if dim in part.dims and dim not in used]
     )
     if cells is not None:
-        part = part.assign({name: part[name].where(cells) for name in ("status", "scale")})
+        masked = ["status", "scale", *(n for n, v in part.items() if "region" in v.dims)]
+        part = part.assign({name: part[name].where(cells) for name in masked})
     part.attrs = json.loads(fit[mark].attrs["fit_options"])
     return part
 

@@ -14,7 +14,6 @@ from gridfreq.cf.meaning import BLOCK_START, PEAK_THRESHOLD, Meaning, split_orig
 from gridfreq.cf.metadata import describe
 from gridfreq.cf.variables import conform
 from gridfreq.errors import InputError, require_choice
-from gridfreq.fits.joined import for_each_part
 from gridfreq.fits.records import block_lengths
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import log_g_at_periods, periods_at_log_g
@@ -22,25 +21,10 @@ from gridfreq.models.base import log_g_at_periods, periods_at_log_g
 Convention: TypeAlias = Literal["annual", "block"]
 
 
-@for_each_part
 def return_level(
     fit: xr.Dataset, periods: Any, *, convention: Convention = "annual"
 ) -> xr.DataArray:
-    """Compute the level that is exceeded once in each period, on average.
-
-    Parameters
-    ----------
-    periods : float or sequence of float
-        Return periods T in years, above 1.
-    convention : {"annual", "block"}
-        With "annual", T means a yearly exceedance probability of 1/T whatever the block:
-        ``G(x) = (1 - 1/T) ** block``. With "block", ``G(x) = 1 - block / T``.
-
-    Returns
-    -------
-    DataArray
-        ``return_level`` along ``return_period``; NaN where a cell has no fit.
-    """
+    """The levels of the fitted law itself. The public call is in `uncertainty.predictive`."""
     spec = FitSpec.of(fit)
     periods = checked_periods(periods, spec, convention)
     function = partial(_level_block, spec=spec, periods=periods, convention=convention)
@@ -49,26 +33,10 @@ def return_level(
     return as_levels(levels, fit, periods, convention, "return_level")["return_level"]
 
 
-@for_each_part
 def return_period(
     fit: xr.Dataset, values: Any, *, convention: Convention = "annual"
 ) -> xr.DataArray:
-    """Compute the return period of levels: the inverse of `return_level`.
-
-    Parameters
-    ----------
-    values : float, str, sequence of them or DataArray
-        A sequence adds the dimension ``level`` (``return_level``, if the cells use that name). A
-        DataArray broadcasts against the cells. An excess is taken with its threshold. Levels that
-        declare units, as ``"1.8 m"`` does, are converted to the fit's.
-    convention : {"annual", "block"}
-        See `return_level`.
-
-    Returns
-    -------
-    DataArray
-        ``return_period`` in years; infinite above the upper bound of the law.
-    """
+    """The inverse of `return_level`."""
     require_choice("convention", convention, ("annual", "block"))
     function = partial(_period_block, spec=FitSpec.of(fit), convention=convention)
     # Named late, since the levels may have a dimension called return_period.

@@ -4,11 +4,14 @@ A replicate is a fixed sample of probabilities. It gets the shape at which its L
 fixed bound, its L-CV) is the observed one, and the scale and location that match l2 and l1.
 """
 
+from dataclasses import astuple, dataclass
+
 import numpy as np
+import scipy
 
 from gridfreq import _kernels
 from gridfreq._types import Array, Arrays
-from gridfreq.distributions import Law, Parameters
+from gridfreq.distributions import Law, LMoments, Parameters
 from gridfreq.fits.pivot_tables import (
     SECOND_SHAPES,
     Design,
@@ -22,6 +25,8 @@ from gridfreq.fits.spec import FitSpec
 # A larger region is simulated with this many sites. Beyond them the growth curve's error is
 # small beside that of a site's own index, or is set by the correlation.
 _MOST_SITES, _FEWEST_OF_MOST_SITES, _MOST_VALUES = 48, 12, 3000
+#: A longer tail raises the mean, the L-CV and the L-skewness, so their errors are correlated.
+_WITH_THE_MEAN, _BETWEEN_RATIOS = 0.3, 0.7
 
 
 def serves(spec: FitSpec) -> bool:
@@ -31,10 +36,59 @@ def serves(spec: FitSpec) -> bool:
     )
 
 
-def plausible_fits(
-    cells: Arrays, spec: FitSpec, count: int, seed: int
-) -> tuple[dict[str, Array], Array]:
-    """`count` fits for each cell, as (cell, replicate), and how many ran out of shapes."""
+@dataclass(frozen=True)
+class Errors:
+    """Further standard errors of the mean, the relative L-CV and the L-skewness, and shifts.
+
+    `index` is each cell's mean less the lower bound.
+    """
+
+    index: Array
+    l1: Array
+    t: Array
+    t3: Array | float = 0
+    t_shift: Array | float = 0
+    t3_shift: Array | float = 0
+
+    def added_to(self, laws: Parameters, spec: FitSpec, seed: int) -> Parameters:
+        """Plausible laws, as (cell, replicate), whose L-moments have these errors too."""
+        errors = np.array(np.broadcast_arrays(*astuple(self)))
+        rows = np.flatnonzero(np.any(errors[1:] != 0, axis=0))
+        if not rows.size:
+            return laws
+        law, bound, laws = spec.law, spec.location, laws.map(np.array)
+        usual, l1_se, t_se, t3_se, t_shift, t3_shift = errors[:, rows, None]
+        count = laws.scale.shape[1]
+        scores = scipy.special.ndtri((np.arange(count) + 0.5) / count)
+        first, second, third = np.random.default_rng([seed, 1]).permuted([scores] * 3, axis=1)
+        second = _WITH_THE_MEAN * first + np.sqrt(1 - _WITH_THE_MEAN**2) * second
+        third = _BETWEEN_RATIOS * second + np.sqrt(1 - _BETWEEN_RATIOS**2) * third
+
+        own = laws.map(lambda values: values[rows])
+        shapes = law.shapes(own)
+        unit_l1, unit_l2 = law.standard_l1_l2(*shapes)
+        l1, l2 = own.location + own.scale * unit_l1, own.scale * unit_l2
+        # An index is off by a factor. A mean that is small beside its error is no index.
+        index = l1 - (bound or 0)
+        is_index = (bound is not None) | ((index > l2) & (usual > 0))
+        factor = np.where(is_index, np.exp(first * np.minimum(l1_se / usual, 2)), 1)
+        l1 = np.where(is_index, l1 + index * (factor - 1), l1 + first * l1_se)
+        l2 = l2 * factor * np.exp(np.log1p(t_shift) + second * t_se)
+        ratios = []
+        if bound is None and law.n_shapes:
+            ratios.append(np.clip(law.standard_t3(*shapes) + t3_shift + third * t3_se, -0.95, 0.95))
+        if bound is None and law.standard_t4 and law.n_shapes == 2:
+            ratios.append(law.standard_t4(*shapes))
+        moved = law.from_lmoments(LMoments(l1, l2, *ratios), bound)
+        # A tail with no mean has no L-moments, and stays as it is.
+        found = np.isfinite(moved.scale) & ~(law.shape_is_tail_index & (own.shape >= 1))
+        for values, new, old in zip(laws, moved, own, strict=True):
+            values[rows] = np.where(found, new, old)
+        return laws
+
+
+def plausible_laws(cells: Arrays, spec: FitSpec, count: int, seed: int) -> tuple[Parameters, Array]:
+    """`count` laws for each cell, as (cell, replicate), and how many ran out of shapes."""
     law, bound = spec.law, spec.location
     regional = "region_t" in cells
     index = cells["index"] if regional else cells["l1"] - (bound or 0)
@@ -61,9 +115,7 @@ def plausible_fits(
         given = cells["pooled"] == 0
         own[given] = _mean(law, fits.map(lambda values: values[given])) / index[given, None]
         fits = fits._replace(location=fits.location / own, scale=fits.scale / own)
-    fits = fits._replace(location=fits.location + (bound or 0))
-    named = dict(zip(law.parameter_names, fits, strict=False))
-    return named | spec.model.draw_occurrence(cells, law, count, seed), unreached
+    return fits._replace(location=fits.location + (bound or 0)), unreached
 
 
 def _match(law: Law, simulated: Table, observed: Array, t4: Array) -> tuple[Array, Array]:

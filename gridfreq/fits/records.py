@@ -17,6 +17,8 @@ from gridfreq.models.record import Record
 
 #: Dimensions of a fit that are not cells.
 RECORD_DIMS = (BLOCK_START, "step")
+#: The dimension along which an input holds several values for each cell.
+VALUE = "value of a cell"
 
 
 def require_record(fit: xr.Dataset, *names: str) -> None:
@@ -83,7 +85,12 @@ def map_records(
         starts=fit[BLOCK_START].values if BLOCK_START in fit.dims else np.empty(0),
     )
     return map_cells(
-        partial(_records_block, reader), inputs, outputs, RECORD_DIMS, cost=cost, shared=shared
+        partial(_records_block, reader),
+        inputs,
+        outputs,
+        (*RECORD_DIMS, VALUE),
+        cost=cost,
+        shared=shared,
     )
 
 

@@ -97,6 +97,8 @@ def _time_unit(spec: FitSpec) -> str:
 def _on_original_scale(record: xr.DataArray, fit: xr.Dataset, spec: FitSpec) -> xr.DataArray:
     """Add the threshold back, and say what the values mean, so that ``fit`` can take them."""
     meaning = replace(spec.meaning, cut_by=None)
+    if spec.location is None:  # such a law may reach below the floor
+        meaning = replace(meaning, floor=0)
     base = fit.get("threshold" if spec.model.reads_events else "offset")
     if base is not None:
         base = base.reset_coords(drop=True)

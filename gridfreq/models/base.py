@@ -155,8 +155,14 @@ class Model:
         """Draw records with the gaps of the observed one. `fit` has one row a replicate."""
         raise NotImplementedError
 
-    def draw_occurrence(self, fit: Arrays, law: Law, count: int, seed: int) -> dict[str, Array]:
+    def draw_occurrence(self, fit: Arrays, count: int, seed: int) -> dict[str, Array]:
         """Plausible values of the variables in `occurrence`, as (cell, replicate)."""
+        raise NotImplementedError
+
+    def draw_occurrence_over(
+        self, fit: Arrays, time: Array, count: int, seed: int
+    ) -> dict[str, Array]:
+        """As `draw_occurrence`, had the fit's values been found in this many blocks or years."""
         raise NotImplementedError
 
     def is_never_zero(self, fit: Arrays, law: Law) -> Array:
@@ -171,6 +177,10 @@ class Model:
 
     def occurrence_from(self, first: Any, block: int) -> dict[str, Any]:
         """The variables that `count` gives for G, from the first in `occurrence`."""
+        raise NotImplementedError
+
+    def occurrence_like(self, fit: Arrays, frequency: Array) -> dict[str, Array]:
+        """A fit's occurrence variables, at another share of blocks with an event, or rate."""
         raise NotImplementedError
 
     # Blocks that have laws of their own

@@ -80,7 +80,7 @@ class EventModel(Model):
         )
         return Record.of_excesses(excesses, years, record.length)
 
-    def draw_occurrence(self, fit: Arrays, law: Law, count: int, seed: int) -> dict[str, Array]:
+    def draw_occurrence(self, fit: Arrays, count: int, seed: int) -> dict[str, Array]:
         """The rate from Jeffreys' posterior. A cell with no record keeps its region's."""
 
         def quantile(n: Array, n_blocks: Array, chance: Array) -> Array:
@@ -89,6 +89,15 @@ class EventModel(Model):
         factor = draw_from_posterior(quantile, fit, count, seed)
         factor = np.where(fit["n_blocks"][:, None] > 0, factor, 1)
         return {name: fit[name][:, None] * factor for name in self.occurrence if name in fit}
+
+    def draw_occurrence_over(
+        self, fit: Arrays, time: Array, count: int, seed: int
+    ) -> dict[str, Array]:
+        return self.draw_occurrence({**fit, "n": fit["rate"] * time, "n_blocks": time}, count, seed)
+
+    def occurrence_like(self, fit: Arrays, frequency: Array) -> dict[str, Array]:
+        each = frequency * fit["observed_years"] / fit["n_blocks"]
+        return {"rate": frequency, "events_per_block": each}
 
     def occurrence_likelihood(self, record: Record, design: Array) -> OccurrenceLikelihood:
         return CountLikelihood(record, self.occurrence)

@@ -69,7 +69,7 @@ class BlockModel(Model):
         sizes = law.isf(np.minimum(exceedance, 1 - 1e-16), parameters_of(fit, law).column())
         return Record(nan_where(observed, sizes * occurs), inflated)
 
-    def draw_occurrence(self, fit: Arrays, law: Law, count: int, seed: int) -> dict[str, Array]:
+    def draw_occurrence(self, fit: Arrays, count: int, seed: int) -> dict[str, Array]:
         """p0 from Jeffreys' posterior. A cell with no record keeps its region's."""
 
         def quantile(n: Array, n_blocks: Array, chance: Array) -> Array:
@@ -78,6 +78,18 @@ class BlockModel(Model):
         counted = (fit["n_blocks"] > 0) & (fit["zero_inflated"] > 0)
         drawn = draw_from_posterior(quantile, fit, count, seed)
         return {"p0": np.where(counted[:, None], drawn, fit["p0"][:, None])}
+
+    def draw_occurrence_over(
+        self, fit: Arrays, time: Array, count: int, seed: int
+    ) -> dict[str, Array]:
+        return self.draw_occurrence(
+            {**fit, "n": (1 - fit["p0"]) * time, "n_blocks": time}, count, seed
+        )
+
+    def occurrence_like(self, fit: Arrays, frequency: Array) -> dict[str, Array]:
+        inflated = fit["zero_inflated"]
+        p0 = np.where((inflated > 0) & (frequency < 1 - 1e-9), 1 - frequency, 0)
+        return {"p0": p0, "zero_inflated": inflated}
 
     def is_never_zero(self, fit: Arrays, law: Law) -> Array:
         parameters = parameters_of(fit, law)

@@ -1,5 +1,6 @@
 """What every way of pooling sites offers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -35,6 +36,10 @@ class SitePooling:
         """What was done, as a clause; empty if nothing was."""
         raise NotImplementedError
 
+    def sentences(self, fit: xr.Dataset) -> Iterator[str]:
+        """What a methods section must add about it."""
+        yield from ()
+
     def plausible_inputs(self, fit: xr.Dataset, correlation: Any) -> dict[str, xr.DataArray]:
         """What `plausible_fits` needs of each cell, beside its curve."""
         raise NotImplementedError
@@ -43,7 +48,9 @@ class SitePooling:
         self, cells: Arrays, spec: FitSpec, count: int, seed: int
     ) -> tuple[dict[str, Array], Array]:
         """`count` fits that could be each cell's true one, and how many of them fall short."""
-        return pivots.plausible_fits(cells, spec, count, seed)
+        laws, unreached = pivots.plausible_laws(cells, spec, count, seed)
+        named = dict(zip(spec.law.parameter_names, laws, strict=False))
+        return named | spec.model.draw_occurrence(cells, count, seed), unreached
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def site_correlation(fit: xr.Dataset, *, regions: Any = None) -> xr.DataArray:
     """
     fit = by_region(fit)
     if regions is None:
-        if not FitSpec.of(fit).is_pooled:
+        if "region_t" not in fit:
             raise InputError("The fit has no regions: pass regions=, as 1 for all sites.")
         return region_correlation(fit, "estimate").rename("correlation")
     found = Regions.given(named_variable(fit, regions, "regions"), fit["status"])

@@ -131,6 +131,7 @@ def critical_discordancy(sites: int) -> float:
 def _test_table(sites: Arrays, spec: FitSpec, n_sim: int, seed: int) -> Arrays:
     index, ratios = site_ratios(sites, spec)
     usable = sites.get("pooled", sites["status"] == Status.OK) > 0
+    usable &= sites["n"] >= spec.estimator.min_size
     if (usable & near_zero(sites, index)).any():
         warn(
             "At some sites the values take both signs and have a mean near 0, so their L-CV, and "

@@ -19,10 +19,14 @@ from gridfreq.distributions import LMoments, Parameters
 from gridfreq.errors import InputError, require_choice
 from gridfreq.fits.at_site import rename_clashing_dims
 from gridfreq.fits.joined import finished
+from gridfreq.fits.pivots import Errors
 from gridfreq.fits.spec import FitSpec, Pooled
+from gridfreq.models.base import parameters_of
 from gridfreq.regional.base import SitePooling, poolable, site_inputs, variables
+from gridfreq.regional.departures import DEPARTURES, Groups, departures
 from gridfreq.regional.dependence import region_correlation
 from gridfreq.regional.labels import Regions, named_variable
+from gridfreq.regional.noise import NOISE_DIMS, has_record, site_noise
 from gridfreq.status import Status, flag
 
 Weights: TypeAlias = Literal["length", "equal"]
@@ -54,6 +58,8 @@ class IndexFlood(SitePooling):
         given = named_variable(fit, np.nan if self.index is None else self.index, "index")
         given = conform(given, fit["status"], "index").astype(float)
         own = {"given": given, "signed": has_negative_values(fit), "copies": copies(fit)}
+        if has_record(fit):
+            own["noise"] = site_noise(fit)
         return fit, site_inputs(fit) | own
 
     def pooled(
@@ -74,7 +80,11 @@ class IndexFlood(SitePooling):
         if not by_group.per_cell:
             outputs["region_size"] = replace(by_group, dtype=np.int32)
         function = partial(_pool_table, spec=spec, weights=self.weights, members=members)
-        table = describe(map_table(function, inputs, outputs), spec.quantity)
+        if "noise" in inputs:
+            outputs |= dict.fromkeys(DEPARTURES, Output())
+        table = describe(
+            map_table(function, inputs, outputs, NOISE_DIMS), spec.quantity, **DEPARTURES
+        )
         result = fit.drop_vars(["cluster", "region", *outputs], errors="ignore")
         return result.assign({name: table[name].variable for name in outputs})
 
@@ -96,7 +106,31 @@ class IndexFlood(SitePooling):
         pool["correlation"] = region_correlation(fit, correlation)
         if "cluster" in fit.variables:
             pool = {name: Regions.of(fit).spread(values) for name, values in pool.items()}
-        return variables(fit, "status", "n", "n_blocks", "index", "pooled") | pool
+        own = [name for name in (*DEPARTURES, *FitSpec.of(fit).model.occurrence) if name in fit]
+        return variables(fit, "status", "n", "n_blocks", "index", "pooled", *own) | pool
+
+    def plausible_fits(
+        self, cells: Arrays, spec: FitSpec, count: int, seed: int
+    ) -> tuple[dict[str, Array], Array]:
+        """Those of a homogeneous region, and then each site's departure from it."""
+        fits, unreached = super().plausible_fits(cells, spec, count, seed)
+        if "departure_t" not in cells:
+            return fits, unreached
+        names = (
+            "further_l1_se",
+            "departure_t_se",
+            "departure_t3_se",
+            "departure_t",
+            "departure_t3",
+        )
+        laws = Errors(cells["index"], *(cells[name] for name in names)).added_to(
+            parameters_of(fits, spec.law), spec, seed
+        )
+        fits |= zip(spec.law.parameter_names, laws, strict=False)
+        if (ungauged := (cells["n_blocks"] == 0) & (cells["effective_time"] > 0)).any():
+            drawn = spec.model.draw_occurrence_over(cells, cells["effective_time"], count, seed)
+            fits |= {name: np.where(ungauged[:, None], v, fits[name]) for name, v in drawn.items()}
+        return fits, unreached
 
 
 @dataclass(frozen=True)
@@ -232,6 +266,8 @@ def _pool_table(
     if "zero_inflated" in borrowed:
         borrowed["zero_inflated"] = by_cell(mean(sites["zero_inflated"])) > 0
     fit |= {name: np.where(borrows, values, sites[name]) for name, values in borrowed.items()}
+    if "noise" in sites:
+        fit |= departures(sites, Groups(matrix, group), usable, index)
     return fit | {
         "status": status,
         "index": index,

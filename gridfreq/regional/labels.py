@@ -53,8 +53,12 @@ class Regions:
     def of(cls, fit: xr.Dataset) -> "Regions":
         """The regions of a regional fit."""
         if "cluster" not in fit.variables or "region" not in fit.dims:
-            cause = "neighbours, not regions" if fit.attrs.get("neighbours") else "no regions"
-            raise InputError(f"This needs regions, and the fit has {cause}: fit with regions=.")
+            kind = fit.attrs.get("site_pooling", "regions")
+            cause = "no regions" if kind == "regions" else f"{kind}, not regions"
+            raise InputError(
+                f"This needs regions, and the fit has {cause}: fit with regions=, or use the "
+                "at-site fit."
+            )
         return cls(fit["cluster"].reset_coords(drop=True), fit["region"].values)
 
     @property

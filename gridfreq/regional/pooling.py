@@ -12,9 +12,10 @@ from gridfreq.fits.spec import FitSpec
 from gridfreq.regional.base import NoPooling, SitePooling
 from gridfreq.regional.index_flood import FixedRegions, Weights
 from gridfreq.regional.neighbours import Neighbours
+from gridfreq.regional.shrinkage import Shrinkage
 
 POOLINGS: dict[str, type[SitePooling]] = {
-    pooling.name: pooling for pooling in (NoPooling, FixedRegions, Neighbours)
+    pooling.name: pooling for pooling in (NoPooling, FixedRegions, Neighbours, Shrinkage)
 }
 
 
@@ -23,6 +24,7 @@ def regionalize(
     *,
     regions: Any = None,
     neighbours: int | None = None,
+    shrink: bool = False,
     traits: Data | None = None,
     weights: Weights = "length",
     index: Any = None,
@@ -37,6 +39,10 @@ def regionalize(
     neighbours : int, optional
         Instead, give each cell its own region of influence: this many nearest sites, itself
         included, weighted by ``1 - (distance / distance of the next site) ** 2``.
+    shrink : bool
+        Instead, let each cell borrow its mean, its ``p0`` or rate and its shape from the cells near
+        it, as far as the data say that their differences are noise. A cell with too few events of
+        its own is fitted too, and marked ``borrowed``.
     traits : Dataset, optional
         Measure those distances between these variables, standardised, and not on the sphere.
     weights : {"length", "equal"}
@@ -50,10 +56,16 @@ def regionalize(
     Dataset
         A fit, with ``index``, ``cluster``, and ``growth_location``, ``growth_scale`` and
         ``growth_shape`` along ``region`` (with `neighbours`, for each cell).
+        A shrunk fit has no growth curves.
     """
     fit = as_fit(fit)
     pooling = chosen_pooling(
-        regions=regions, neighbours=neighbours, traits=traits, weights=weights, index=index
+        regions=regions,
+        neighbours=neighbours,
+        shrink=bool(shrink),
+        traits=traits,
+        weights=weights,
+        index=index,
     )
     if pooling.keyword is None:
         raise InputError(f"Pass either {_keywords()}.")

@@ -5,6 +5,7 @@ from typing import Any
 
 from gridfreq.diagnostics.samples import REPLICATES
 from gridfreq.fits.spec import FitSpec
+from gridfreq.regional.pooling import pooling_of
 from gridfreq.report.checks import Checks
 from gridfreq.report.findings import Findings, Regional
 
@@ -130,7 +131,10 @@ def _model(findings: Findings) -> Iterator[str]:
         values = f"excesses of {name} over {above:g}" if above else f"non-zero values of {name}"
     yield f"The {values} were described by {law}, fitted by {method.title} ({method.citation})."
     yield from spec.model.sentences(findings.at_site)
+    yield from pooling_of(fit).sentences(fit)
     yield "The T-year level is the one with an annual exceedance probability of 1/T."
+    if findings.levels["return_level"].attrs.get("predictive"):
+        yield "That probability was averaged over the plausible fits, to allow for their error."
 
 
 def _regions(findings: Findings, regional: Regional) -> Iterator[str]:

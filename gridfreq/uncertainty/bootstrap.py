@@ -4,7 +4,7 @@ The three methods are those of Strnad's thesis, 3.2.1. A regional fit takes two 
 replicates: the first adds up the sites' ratios by region, and the second uses the growth curves.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -45,11 +45,11 @@ class Bootstrap:
         outputs: Mapping[str, Output],
         measures: int,
         correlation: Any = "estimate",
-        extra: Sequence[str] = (),
+        extra: Mapping[str, xr.DataArray] | None = None,
     ) -> xr.Dataset:
         """Apply `function` to the fitted cells' replicates, of which it keeps `measures` values.
 
-        It also gets those of the variables in `extra` that the fit has.
+        It also gets the cells' `extra` inputs, which may run along ``value``.
         """
         spec = FitSpec.of(fit)
         if spec.covariates:
@@ -58,7 +58,7 @@ class Bootstrap:
                 "use method='profile' or 'delta'."
             )
         inputs = curve_inputs(fit) | {"stream": cell_numbers(fit["status"])}
-        inputs |= {name: fit[name] for name in extra if name in fit.data_vars}
+        inputs |= extra or {}
         cost = self.count * max(measures, 4)
         if not spec.is_pooled:
             return map_records(partial(self._apply, function), fit, inputs, outputs, cost)

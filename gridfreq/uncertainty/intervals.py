@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from gridfreq._blockwise import Output, empty_outputs, map_cells
+from gridfreq._blockwise import Output
 from gridfreq._random import Purpose, random_key
 from gridfreq._types import Array, Arrays
-from gridfreq.errors import InputError, require_choice, require_count, require_fraction
+from gridfreq.errors import InputError, require_choice, require_count, require_fraction, warn
 from gridfreq.estimators import Sample
 from gridfreq.fits import pivots
 from gridfreq.fits.joined import for_each_part
@@ -26,20 +26,17 @@ from gridfreq.fits.records import map_records, require_record
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import log_g_at_periods
 from gridfreq.models.record import Record
-from gridfreq.regional.base import SitePooling
 from gridfreq.regional.dependence import region_correlation
 from gridfreq.regional.growth import unit_fit
 from gridfreq.regional.index_flood import POOL_VARIABLES
 from gridfreq.regional.labels import by_region
-from gridfreq.regional.pooling import pooling_of
 from gridfreq.uncertainty import bootstrap
 from gridfreq.uncertainty.bootstrap import Bootstrap, Replicates
 from gridfreq.uncertainty.likelihood_limits import likelihood_limits
 from gridfreq.uncertainty.mevd_truth import without_noise
+from gridfreq.uncertainty.plausible import Plausible, PlausibleCurves, checked_replicates
 
 METHODS = ("calibrated", "profile", "delta", *bootstrap.METHODS)
-#: The most replicates that may be asked for: a cell's replicates are held at once.
-MAX_REPLICATES = 100_000
 
 
 @for_each_part
@@ -88,6 +85,7 @@ def interval(
     request = _Request(periods, convention, require_fraction("level", level))
     curve_inputs(fit)  # refuses covariates whose values are not chosen
     require_record(fit, "n")
+    _warn_of_the_model(fit, spec)
     if method == "calibrated" and spec.covariates:
         method = "profile"
     if method == "calibrated" and spec.law.discrete:
@@ -102,7 +100,13 @@ def interval(
     else:
         settings |= {"n_boot": count, "seed": require_count("seed", seed, 0)}
         if by_pivots:
-            limits = _by_pivots(fit, request, count, settings["seed"], correlation)
+            limits = Plausible(count, correlation, seed).map(
+                partial(_pivot_limits, request=request),
+                fit,
+                request.outputs,
+                len(periods),
+                rule_out_zeros=False,
+            )
         else:
             calibrated = method == "calibrated"
             plan = Bootstrap(
@@ -114,6 +118,16 @@ def interval(
     levels = return_level(fit, periods, convention=convention)
     result = levels.to_dataset().assign({name: limits[name].variable for name in limits.data_vars})
     return result.transpose(*levels.dims).assign_attrs(settings)
+
+
+def _warn_of_the_model(fit: xr.Dataset, spec: FitSpec) -> None:
+    """An interval takes the model as given, so say where that is known to be wrong."""
+    unsuited = spec.model.too_few_events(fit, spec.block)
+    if unsuited is None or spec.model.with_one_law() != spec.model:  # that bias is allowed for
+        return
+    cells = unsuited[0] & (fit["status"] == 0)
+    if cells.chunks is None and cells.any():
+        warn(f"These intervals may miss: in {int(cells.sum()):,} cell(s) {unsuited[1]}")
 
 
 def growth_interval(
@@ -151,17 +165,6 @@ def growth_interval(
     result = interval(unit, periods, correlation=correlation, **options)
     result["return_level"].attrs |= FitSpec.of(fit).quantity.attrs("growth factor of {}", "1")
     return result.rename(return_level="growth_factor")
-
-
-def checked_replicates(n_boot: Any) -> int:
-    """The number of replicates, or an error."""
-    count = require_count("n_boot", n_boot, 10)
-    if count > MAX_REPLICATES:
-        raise InputError(
-            f"{count:,} replicates could need {count * 4e-6:,.1f} GB at once (the limit is "
-            f"{MAX_REPLICATES:,} replicates): lower n_boot; a few thousand are plenty."
-        )
-    return count
 
 
 @dataclass(frozen=True)
@@ -209,39 +212,15 @@ def _result(limits: Array, replicates: Array, estimate: Array | None = None) -> 
     return {"lower": lower, "upper": upper, "n_failed": failed}
 
 
-def _by_pivots(
-    fit: xr.Dataset, request: _Request, count: int, seed: int, correlation: Any
-) -> xr.Dataset:
-    spec, pooling = FitSpec.of(fit), pooling_of(fit)
-    inputs = curve_inputs(fit) | pooling.plausible_inputs(fit, correlation)
-    cost = count * max(len(request.periods) / 4, 1) * (8 if spec.law.n_shapes == 2 else 1)
-    function = partial(_pivot_block, pooling, spec, request, count, seed)
-    return map_cells(function, inputs, request.outputs, cost=cost)
-
-
-def _pivot_block(
-    pooling: SitePooling, spec: FitSpec, request: _Request, count: int, seed: int, block: Arrays
-) -> Arrays:
-    result = empty_outputs(len(block["status"]), request.outputs)
-    rows = np.flatnonzero((block["status"] == 0) & ~np.isnan(block.get("correlation", 0)))
-    if rows.size:
-        cells = {name: values[rows] for name, values in block.items()}
-        fits, unreached = pooling.plausible_fits(cells, spec, count, seed)
-        fixed = {n: cells[n].repeat(count) for n in ("block", "zero_inflated") if n in cells}
-        fits = fixed | {name: values.ravel() for name, values in fits.items()}
-        log_g = request.log_g(cells).repeat(count, axis=0)
-        levels = spec.quick.level(fits, log_g).reshape(len(rows), count, -1)
-        # Where a zero cannot happen, the doubt about p0 must not take a level down to it.
-        never = spec.model.is_never_zero(cells, spec.law)[:, None] & (levels == 0).any(axis=1)
-        if never.any():
-            plain = spec.quick.level(fits | {"p0": np.zeros(len(log_g))}, log_g)
-            levels = np.where(never[:, None], plain.reshape(levels.shape), levels)
-        estimate = request.levels(cells, spec)
-        part = _result(request.limits(levels, estimate), levels, estimate)
-        part["n_failed"] += unreached
-        for name, values in part.items():
-            result[name][rows] = values
-    return result
+def _pivot_limits(curves: PlausibleCurves, request: _Request) -> Arrays:
+    cells, spec, log_g = curves.cells, curves.spec, request.log_g(curves.cells)
+    levels, estimate = curves.levels(log_g), request.levels(cells, spec)
+    # Where a zero cannot happen, the doubt about p0 must not take a level down to it.
+    never = spec.model.is_never_zero(cells, spec.law)[:, None] & (levels == 0).any(axis=1)
+    if never.any():
+        levels = np.where(never[:, None], curves.with_zeros_ruled_out().levels(log_g), levels)
+    result = _result(request.limits(levels, estimate), levels, estimate)
+    return result | {"n_failed": result["n_failed"] + curves.unreached}
 
 
 def _percentile_limits(replicates: Replicates, request: _Request) -> Arrays:

@@ -19,7 +19,7 @@ from gridfreq.models.record import nan_where
 from gridfreq.regional.labels import Regions, by_region
 from gridfreq.uncertainty import bootstrap
 from gridfreq.uncertainty.bootstrap import Bootstrap, Draw, Replicates
-from gridfreq.uncertainty.intervals import checked_replicates
+from gridfreq.uncertainty.plausible import checked_replicates
 
 _WHAT = {
     "growth_location": "the growth curve's location",

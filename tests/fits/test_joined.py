@@ -47,6 +47,14 @@ def test_a_shifted_fit_joins_one_that_is_not():
     assert_allclose(levels.diff("run"), 3)
 
 
+def test_fits_that_were_pooled_in_other_ways_keep_their_limits():
+    fits = [random_events().drought.fit(**how) for how in ({"regions": 1}, {"neighbours": 3})]
+    both = xr.concat(fits, "run", join="outer")
+    upper = [fit.drought.interval(50, n_boot=50).upper[0] for fit in fits]
+    assert_allclose(both.drought.interval(50, n_boot=50).upper[0], upper)
+    assert both.drought.summary().count("Model: ") == 2
+
+
 def test_fits_in_other_units_are_refused_until_one_is_selected():
     series = random_events()
     both = joined([series.drought.fit(), (series / 10).assign_attrs(units="cm").drought.fit()])

@@ -79,6 +79,35 @@ def test_scattered_gaps_are_no_season():
     assert_allclose(fit.rate, (series > 0).sum("time") / (series.count("time") / 12))
 
 
+def test_a_gap_that_returns_in_many_years_is_no_season():
+    rng = np.random.default_rng(0)
+    daily = dated(rng.exponential(size=14_610) * (rng.random(14_610) < 0.02), "1961")
+    daily = daily.where(~(daily.time.dt.month.isin([7, 8]) & (daily.time.dt.year < 1990)))
+    expected = (daily > 0).sum() / (daily.count() / 365.25)
+    assert_allclose(daily.drought.fit(model="pot").rate, expected, rtol=1e-3)
+
+
+def test_maxima_of_longer_blocks_are_noticed_among_yearly_ones():
+    series = random_events(rate=1)
+    both = xr.concat([series.drought.block_maxima(block=n) for n in (1, 5)], "block", join="outer")
+    for maxima in (both.chunk(), series.drought.fit(model="smev", block="auto").maxima):
+        with pytest.warns(UserWarning, match="a value only every"):
+            maxima.drought.fit().compute()
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_arithmetic_on_events_is_noticed(lazy):
+    series = separate_droughts().chunk() if lazy else separate_droughts()
+    deficit = series.drought.events(threshold=0, min_deficit=8).deficit
+    assert deficit.sel(time=slice("1900")).drought.fit(dist="gamma").location == 8
+    by_hand = (deficit - 8).clip(0).assign_attrs(deficit.attrs)
+    with pytest.warns(UserWarning, match="rescaled"):
+        assert_allclose(level(by_hand, dist="gamma") + 8, level(deficit, dist="gamma"))
+    excess = (-series).drought.peaks(threshold=20, separation=1).excess.drought.block_maxima()
+    with pytest.warns(UserWarning, match="added to"):
+        (excess + 20).assign_attrs(excess.attrs).drought.fit()
+
+
 def separate_droughts():
     """Exponential deficits of one month, with wet months between them."""
     rng = np.random.default_rng(0)

@@ -1,0 +1,85 @@
+"""Means over ever more of each cell's neighbours, in time and memory that grow with the cells."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from gridfreq._types import Array
+
+#: Each smooth is over about this many times the cells of the one before.
+STEP = 8
+
+
+@dataclass(frozen=True)
+class Smooths:
+    """Weighted means over about 8, 64, 512, ... neighbours, and last over all cells.
+
+    Each first adds the cells up in compact groups, and then weighs the nearest few groups.
+    """
+
+    #: Sparse matrices: (cell, group) and (group, cell).
+    levels: list[tuple[Any, Any]]
+
+    @classmethod
+    def of(cls, points: Array) -> "Smooths":
+        """The smooths of cells at these points, one row each."""
+        count, levels, size = len(points), [], 1
+        splits = _halvings(points) if points.shape[1] else []
+        while splits and 1.5 * STEP * size < count:
+            depth = round(np.log2(count / size))
+            labels = np.arange(count) if size == 1 else splits[min(depth, len(splits) - 1)]
+            members = scipy.sparse.csr_array((np.ones(count), (labels, np.arange(count))))
+            centres = (members @ points) / members.sum(axis=1)[:, None]
+            if len(centres) > STEP + 1:
+                levels.append((_nearest(points, centres), members))
+            size *= STEP
+        everyone = scipy.sparse.csr_array(np.ones((1, count)))
+        return cls([*levels, (everyone.T, everyone)])
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    def mean(self, level: int, values: Array, weights: Array) -> Array:
+        """The weighted mean of (cell, ...) around each cell; a wider one where no cell weighs."""
+        level = min(level, len(self) - 1)
+        nearest, members = self.levels[level]
+        columns = values.reshape(len(values), -1)
+        total = nearest @ (members @ weights)
+        mean = (nearest @ (members @ (weights[:, None] * columns))) / total[:, None]
+        if (empty := total <= 1e-9).any() and level < len(self) - 1:
+            mean[empty] = self.mean(level + 1, columns, weights)[empty]
+        return mean.reshape(values.shape)
+
+
+def _halvings(points: Array) -> list[Array]:
+    """Labels for 1, 2, 4, ... groups, each halved across its longest side.
+
+    Ties go by position, so that the order of the cells does not matter.
+    """
+    count = len(points)
+    ranks = np.empty(points.T.shape, dtype=np.int64)
+    rounded = np.round(points.T / (np.ptp(points, axis=0).max() or 1), 9)
+    for axis, rank in enumerate(ranks):
+        rank[np.lexsort([*rounded, rounded[axis]])] = np.arange(count)
+    splits = [np.zeros(count, dtype=np.int64)]
+    while count / 2 ** len(splits) > STEP / 2:
+        labels, sizes = splits[-1], np.bincount(splits[-1])
+        spread = [np.bincount(labels, x**2) - np.bincount(labels, x) ** 2 / sizes for x in rounded]
+        side = np.argmax(np.round(np.divide(spread, np.max(spread, axis=0) + 1e-300), 5), axis=0)
+        order = np.argsort(labels * count + ranks[side[labels], np.arange(count)])
+        place = np.empty(count, dtype=np.int64)
+        place[order] = np.arange(count) - (np.cumsum(sizes) - sizes).repeat(sizes)
+        splits.append(2 * labels + (2 * place >= sizes[labels]))
+    return splits
+
+
+def _nearest(points: Array, centres: Array) -> Any:
+    """Weights that fall to 0 at the first centre left out, so that ties do not matter."""
+    distance, nearest = scipy.spatial.KDTree(centres).query(points, STEP + 2)
+    weights = np.nan_to_num(1 - (distance[:, :-1] / distance[:, -1:]) ** 2, nan=1)
+    weights = np.where(weights[:, :1] > 1e-9, weights * (weights > 1e-9), 1)
+    starts = np.arange(0, weights.size + 1, STEP + 1)
+    entries = weights.ravel(), nearest[:, :-1].ravel(), starts
+    return scipy.sparse.csr_array(entries, shape=(len(points), len(centres)))

@@ -1,0 +1,197 @@
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import stats
+from support import annual, assert_same_lazily, czech, random_events, run
+
+import gridfreq
+from gridfreq import InputError, Status
+from gridfreq._kernels import jackknife
+
+
+def grid(seed, scale=1.0, years=50, side=16, shared=0.0, p0=0.4):
+    """GPD maxima, and their true 100-year level. A share of each year's variance is common."""
+    rng, law = np.random.default_rng(seed), stats.genpareto(0.05, 0, scale)
+    latent = np.sqrt(1 - shared) * rng.normal(size=(years, side, side))
+    chance = stats.norm.sf(latent + np.sqrt(shared) * rng.normal(size=(years, 1, 1))) / (1 - p0)
+    coords = {
+        "time": 1901 + np.arange(years),
+        "lat": 40.0 + np.arange(side),
+        "lon": np.arange(1.0 * side),
+    }
+    series = xr.DataArray(np.where(chance < 1, law.isf(chance), 0), coords, name="deficit")
+    return series, np.broadcast_to(law.isf(0.01 / (1 - p0)), (side, side))
+
+
+def errors(series, truth, **options):
+    fit = series.drought.fit(dist="gpd", **options)
+    return np.log(fit.drought.return_level(100)[0].values / truth)
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def test_the_jackknife_is_that_of_a_plain_loop():
+    values, labels = np.sort(np.random.default_rng(0).gamma(2, size=20)), np.arange(20) % 4
+
+    def fields(x):
+        l1, l2, t3, t4 = stats.lmoment(x, [1, 2, 3, 4])
+        return np.array([np.log(l1), l2 / l1, t3, t4, l1, np.log(l2)])
+
+    left = np.array([fields(np.delete(values, i)) for i in range(20)])
+    each = (left.mean(axis=0) - left) * np.sqrt(19 / 20)
+    found = jackknife.influences(values[None], labels[None], np.array([20]), 4)[0]
+    assert_allclose(found[:, jackknife.VALUE], fields(values))
+    assert_allclose(found[:, jackknife.BIAS], 19 * (left.mean(axis=0) - fields(values)), atol=1e-9)
+    assert_allclose(
+        found[:, jackknife.GROUPS :].T, [each[labels == g].sum(axis=0) for g in range(4)]
+    )
+
+
+@pytest.mark.parametrize("shared", [0, 0.5])
+def test_a_smooth_map_loses_most_of_its_noise_and_its_bias(shared):
+    maps = [grid(seed, np.exp(np.arange(16) / 15), shared=shared) for seed in range(8)]
+    at_site, shrunk = ([errors(*one, shrink=shrink) for one in maps] for shrink in (False, True))
+    assert rms(shrunk) < (0.7 if shared else 0.4) * rms(at_site)
+    assert shared or abs(np.mean(shrunk)) < 0.02
+
+
+@pytest.mark.parametrize("shared", [0, 0.5])
+def test_a_step_in_scale_is_not_smeared(shared):
+    maps = [grid(seed, np.where(np.arange(16) < 8, 1, 8), shared=shared) for seed in range(10)]
+    at_site, shrunk = (
+        [errors(*one, shrink=shrink)[:, 7:9] for one in maps] for shrink in (False, True)
+    )
+    assert rms(shrunk) <= 1.1 * rms(at_site)
+
+
+def test_traits_say_which_cells_are_near():
+    height = np.random.default_rng(0).random((16, 16))
+    series, truth = grid(1, np.exp(2 * height))
+    traits = series[0].copy(data=height).drop_vars("time")
+    assert rms(errors(series, truth, shrink=True, traits=traits)) < 0.6 * rms(
+        errors(series, truth, shrink=True)
+    )
+
+
+@pytest.mark.parametrize("model", ["maxima", "pot", "smev"])
+def test_a_cell_with_too_few_events_is_fitted_and_marked(model):
+    series, _ = grid(0, side=6, p0=0.7)
+    series[8:, 2, 2], series[:, 0, 0] = np.nan, np.nan
+    series[:8, 2, 2] = [0, 0, 1.1, 0, 0, 0, 0, 0]
+    fit = series.drought.fit(model=model, dist="gpd", shrink=True)
+    assert fit.borrowed[2, 2] == 1
+    assert fit.borrowed.sum() == 1
+    assert fit.status[0, 0] == Status.NO_DATA
+    limits = fit.drought.interval(50, n_boot=100).isel(return_period=0)
+    assert 0.6 < limits.return_level[2, 2] / limits.return_level.median() < 1.5
+    assert limits.lower[2, 2] < limits.return_level[2, 2] < limits.upper[2, 2]
+    assert "rests on its neighbours" in fit.drought.summary()
+
+
+def test_values_of_both_signs_and_values_with_no_zero():
+    law = stats.gumbel_r(0, 3)
+    series = grid(0)[0].copy(data=law.rvs((50, 16, 16), random_state=0))
+    for offset in (0, 100):
+        at_site, fit = ((series + offset).drought.fit(shrink=shrink) for shrink in (False, True))
+        misses = [f.drought.return_level(100) - offset - law.isf(0.01) for f in (at_site, fit)]
+        assert rms(misses[1]) < 0.5 * rms(misses[0])
+        assert (fit.p0 == 0).all()
+
+
+def test_each_member_is_a_map_of_its_own_and_chunks_do_not_matter():
+    members = xr.concat([grid(0)[0], 5 * grid(1)[0]], "member")
+    both = members.drought.fit(shrink=True).drought.return_level(100)
+    assert_allclose(both[:, 1], members[1].drought.fit(shrink=True).drought.return_level(100))
+    assert_same_lazily(
+        lambda data: data.drought.fit(shrink=True).scale, members, {"lat": 5, "time": 20}
+    )
+    turned = members[1].isel(lon=slice(None, None, -1)).T.drought.fit(shrink=True)
+    xr.testing.assert_allclose(
+        turned.drought.return_level(100).sortby("lon").transpose(..., "lat", "lon"), both[:, 1]
+    )
+
+
+def test_what_it_needs():
+    series = annual(np.random.default_rng(0).gamma(2, size=(40, 12)))
+    with pytest.warns(UserWarning, match="no positions"):
+        assert (series.drought.fit(shrink=True).status == 0).all()
+    for options, words in (
+        ({"regions": 1}, "only one"),
+        ({"model": "mevd"}, "cannot pool"),
+        ({"weights": "equal"}, "regions="),
+    ):
+        with pytest.raises(InputError, match=words):
+            series.drought.fit(shrink=True, **options)
+    with pytest.raises(InputError, match="fit the series itself"):
+        series.drought.lmoments().drought.fit(shrink=True)
+
+
+def test_cross_validation_fits_a_pooled_candidate_to_the_same_blocks():
+    series = grid(0, side=6, years=80)[0]
+    own = series[0].copy(data=np.arange(1, 37).reshape(6, 6)).drop_vars("time")
+    candidates = {"site": {}, "alone": {"regions": own}, "shrunk": {"shrink": True}}
+    candidates = {name: {"dist": "gumbel"} | options for name, options in candidates.items()}
+    loss = series.drought.cross_validate(candidates, calibration=25, repeats=4).quantile_loss
+    assert_allclose(loss.sel(candidate="alone"), loss.sel(candidate="site"))
+    assert loss.sel(candidate="shrunk").mean() < loss.sel(candidate="site").mean()
+
+
+def test_the_command_shrinks_and_says_so(tmp_path, capsys):
+    series = random_events(cells=12)
+    series.to_netcdf(tmp_path / "in.nc")
+    run("info", tmp_path / "in.nc")
+    assert "--shrink" in capsys.readouterr().out
+    run(
+        "run",
+        tmp_path / "in.nc",
+        "--shrink",
+        "--predictive",
+        "--periods",
+        50,
+        "--out",
+        tmp_path / "out",
+    )
+    expected = series.drought.fit(shrink=True).drought.return_level(50, predictive=True)
+    with gridfreq.open_dataset(tmp_path / "out/return_levels.nc") as levels:
+        assert_allclose(levels.return_level.squeeze(), expected.squeeze())
+    assert "shrunk towards" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_shrunk_levels_of_the_czech_catchments_come_truer():
+    series, loss = czech(), np.zeros(3)
+    for first in np.linspace(0, 85, 12).astype(int):
+        window = series.isel(year=slice(first, first + 30))
+        rest = series.drop_sel(year=window.year)
+        fits = (window.drought.fit(dist="gpd", shrink=shrink) for shrink in (False, True))
+        levels = [*(fit.drought.return_level(50)[0] for fit in fits), rest.quantile(0.98, "year")]
+        for number, level in enumerate(levels):
+            beyond = (rest - level).where(levels[0].notnull()) / series.where(series > 0).mean(
+                "year"
+            )
+            loss[number] += (beyond * ((beyond > 0) - 0.02)).sum()
+    at_site, shrunk, hindsight = loss
+    assert shrunk - hindsight <= 0.78 * (at_site - hindsight)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shared", [0, 0.5])
+@pytest.mark.parametrize("rough", [False, True])
+def test_intervals_cover(shared, rough):
+    covered = []
+    for seed in range(150 if shared else 20):
+        scale = (
+            np.random.default_rng(seed).lognormal(0, 0.3, (16, 16))
+            if rough
+            else np.exp(np.arange(16) / 30)
+        )
+        series, truth = grid(1000 + seed, scale, shared=shared)
+        limits = (
+            series.drought.fit(dist="gpd", shrink=True)
+            .thin(lat=4)
+            .drought.interval(100, n_boot=200)
+        )
+        covered.append(((limits.lower <= truth[::4]) & (truth[::4] <= limits.upper)).mean())
+    assert 0.86 <= np.mean(covered) <= 0.94
