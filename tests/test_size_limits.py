@@ -51,6 +51,7 @@ def declare(path, sizes, chunks=None, coordinate=None):
             file.createVariable(*coordinate, zlib=True)
 
 
+@pytest.mark.slow
 def test_small_files_that_declare_too_much_are_refused(tmp_path):
     declare(tmp_path / "long.nc", {"time": 10**9}, coordinate=("time", "f8", ("time",)))
     declare(tmp_path / "steps.nc", {"time": 4 * 10**7}, coordinate=("time", "f8", ("time",)))
@@ -87,6 +88,7 @@ def test_small_files_that_declare_too_much_are_refused(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_requests_that_cannot_fit_are_refused(tmp_path):
     fit, pot = "data.drought.fit().drought", "data.drought.fit(model='pot').drought"
     assert_outcomes(

@@ -77,6 +77,7 @@ def test_a_grid_lies_in_its_place_follows_cf_and_comes_back_as_it_was(tmp_path, 
     assert_allclose(xr.load_dataarray(tmp_path / "levels.nc").transpose(*levels.dims), levels)
 
 
+@pytest.mark.slow
 def test_stations_follow_cf(tmp_path, cf_faults):
     fit = places.stations().drought.fit(regions=1)
     for name, result in (("fit", fit), ("levels", fit.drought.return_level([10, 100]))):
