@@ -2,10 +2,11 @@
 
 A DataArray cannot hold a bounds variable, which has a dimension of its own. So the two edges
 travel as coordinates along time, which survive ``sel``, ``where``, ``concat`` and saving.
+Plain days and months need none, and so join freely with data that never had bounds.
 """
 
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,12 @@ EDGES = {"step_start": "start of the time step", "step_end": "end of the time st
 _DAYS = "days since 1970-01-01"
 #: No month is as short as this.
 _UNDER_A_MONTH = 27 * DAY
+_UNDER_A_YEAR = 355 * DAY
+#: Keys in the time coordinate's encoding, which selecting keeps and resampling drops: that each
+#: step began where the last one ended, and how many seconds into its month each stamp lay.
+_ADJOINED = "gridfreq_steps_adjoined"
+_INTO_MONTH = "gridfreq_into_month"
+_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 
 class Edges(NamedTuple):
@@ -71,24 +78,61 @@ def with_edges(data: xr.Dataset) -> xr.Dataset:
         bounds = data.variables.get(_bounds_name(data, dim))
         if bounds is not None and dim in bounds.dims and are_dates(data[dim].variable):
             pairs = _pairs(bounds, dim)
-            if pairs is not None and not _are_plain(pairs, data[dim].variable):
-                sides = zip(EDGES, pairs.T, strict=True)
-                return data.assign_coords({name: _edge(name, (dim,), side) for name, side in sides})
+            if pairs is not None:
+                return _with_pairs(data, dim, pairs)
     return data
 
 
-def _are_plain(pairs: Array, time: xr.Variable) -> bool:
-    """Whether the bounds are those of days or hours, each around its stamp.
+def _with_pairs(data: xr.Dataset, dim: Hashable, pairs: Array) -> xr.Dataset:
+    time = data.variables[dim]
+    if pairs.dtype.kind == time.dtype.kind and len(pairs) and not pd.isnull(pairs).any():
+        stamps = read_dates(time.values)
+        start, end = (read_dates(side) for side in pairs.T)
+        edges = Edges(np.sort(start.seconds), np.sort(end.seconds))
+        if len(pairs) == 1 or not abs(edges.gaps).min():
+            data = data.copy()
+            noted = data.variables[dim].encoding
+            noted[_ADJOINED] = True
+            if start.calendar == stamps.calendar and _are_plain(start, end, stamps):
+                if _UNDER_A_MONTH < edges.lengths[0] < _UNDER_A_YEAR:
+                    noted[_INTO_MONTH] = float(np.median(stamps.into_month))
+                return data
+    sides = zip(EDGES, pairs.T, strict=True)
+    return data.assign_coords({name: _edge(name, (dim,), side) for name, side in sides})
 
-    Those of months are never plain: one month may yet be picked from each year.
-    """
-    if pairs.dtype.kind != time.dtype.kind or pd.isnull(pairs).any() or not len(pairs):
+
+def _are_plain(start: Stamps, end: Stamps, stamps: Stamps) -> bool:
+    """Whether the steps are hours, days, or calendar months or years, each around its stamp."""
+    if not ((start.seconds <= stamps.seconds) & (stamps.seconds < end.seconds)).all():
         return False
-    start, end, stamps = (read_dates(dates).seconds for dates in (*pairs.T, time.values))
-    length = end[0] - start[0]
-    tiled = length == abs(np.diff(stamps)).min() if len(stamps) > 1 else True
-    around = (start <= stamps) & (stamps < end) & (end - start == length)
-    return bool(length <= DAY and tiled and around.all())
+    lengths, months = end.seconds - start.seconds, end.months - start.months
+    scatter = np.ptp(stamps.seconds - start.seconds)
+    if lengths[0] <= DAY:
+        return not np.ptp(lengths) and not scatter
+    if start.into_month.any() or end.into_month.any() or scatter > 4 * DAY:
+        return False
+    are_years = len(months) > 1 and (months == 12).all() and not (start.months % 12).any()
+    return bool((months == 1).all() or are_years)
+
+
+def with_picked_months(data: _Data) -> _Data:
+    """Give edges to one month that was picked from each year: its stamps would mean years."""
+    for dim in data.dims:
+        time = data.coords.variables.get(dim)
+        if time is None or _INTO_MONTH not in time.encoding or set(EDGES) & set(data.coords):
+            continue
+        if time.size < 2 or not are_dates(time) or pd.isnull(time.values).any():
+            continue
+        stamps = read_dates(time.values)
+        # The mean of a year's stamps, as `coarsen` takes it, lies half a month from any of them.
+        kept = abs(stamps.into_month - time.encoding[_INTO_MONTH]).max() <= 4 * DAY
+        if kept and not np.ptp(stamps.months % 12):
+            starts = (month_start(stamps.months + n, stamps.calendar) for n in (0, 1))
+            sides = (Stamps.at(seconds, stamps.calendar).dates() for seconds in starts)
+            return data.assign_coords(
+                {name: _edge(name, (dim,), side) for name, side in zip(EDGES, sides, strict=True)}
+            )
+    return data
 
 
 def _edge(name: str, dims: tuple[Hashable, ...], dates: Array) -> xr.Variable:
@@ -106,9 +150,11 @@ def _edge(name: str, dims: tuple[Hashable, ...], dates: Array) -> xr.Variable:
 
 
 def with_like_edges(parts: Mapping[Any, xr.Dataset]) -> dict[Any, xr.Dataset]:
-    """Files to be joined keep their edges only if all have them, and as one type of date."""
+    """Files to be joined keep edges and bounds only if all have them, as one type of date."""
     kinds = {part[n].dtype.kind if n in part else None for part in parts.values() for n in EDGES}
     dropped = list(EDGES) if len(kinds) > 1 else []
+    named = {_bounds_name(part, dim) for part in parts.values() for dim in part.dims}
+    dropped += [name for name in named if not all(name in part for part in parts.values())]
     return {key: part.drop_vars(dropped, errors="ignore") for key, part in parts.items()}
 
 
@@ -153,6 +199,8 @@ def are_lost(data: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
     held = data.variables if isinstance(data, xr.Dataset) else data.coords
     if name is None or name in held or set(EDGES) <= set(held):
         return False
+    if _ADJOINED in data[dim].encoding:  # they were read, and added nothing
+        return False
     return "units" in data[dim].encoding  # resampling keeps the name of the bounds, but not this
 
 
@@ -193,7 +241,36 @@ def read_edges(
                 "bounds if you have changed the stamps, and otherwise correct the stamps."
             )
         return None
-    return _rounded(edges, stamps.calendar)
+    edges = _rounded(edges, stamps.calendar)
+    return None if _are_coarsened(edges, coords[dim], stamps.calendar) else edges
+
+
+def _are_coarsened(edges: Edges, time: xr.Variable, calendar: str) -> bool:
+    """Whether these are the means of several steps' bounds, which is what `coarsen` leaves.
+
+    They look like those of every n-th step, so it matters what the steps were in their file.
+    """
+    if time.size < 2 or edges.gaps.min() < edges.lengths.mean() / 2:
+        return False
+    spacing, length = np.median(np.diff(edges.start)), edges.lengths.mean()
+    count = round(spacing / length)
+    into_month = Stamps.at(edges.start, calendar).into_month
+    whole_months = length > _UNDER_A_MONTH and into_month.max() < DAY
+    if spacing > _UNDER_A_YEAR > length and whole_months:  # a season of each year
+        return False
+    if time.encoding.get(_ADJOINED):
+        return True
+    if abs(spacing / length / count - 1) > (0.005 if spacing > _UNDER_A_YEAR else 0.03):
+        return False
+    if _UNDER_A_MONTH < length < 32 * DAY and not whole_months:
+        return True
+    if (time.size - 1) * count >= time.encoding.get("original_shape", [0])[0]:
+        return False
+    warn(
+        f"The time bounds cover only one in {count} of the record, as they do after coarsen, and "
+        "are ignored. Drop them to confirm that, or open the file with gridfreq.open_dataset."
+    )
+    return True
 
 
 def _side(dates: xr.Variable, offset: int, stamps: Stamps, order: Array | None) -> Array:

@@ -8,18 +8,21 @@ import pandas as pd
 import xarray as xr
 
 from gridfreq._types import Array
-from gridfreq.cf.bounds import with_edges
+from gridfreq.cf.bounds import with_edges, with_picked_months
 from gridfreq.cf.intake import checked, placed, prepared
 from gridfreq.cf.stamps import with_utc_offset
 from gridfreq.cf.time import find_time
 from gridfreq.errors import InputError
 
 Data: TypeAlias = xr.Dataset | xr.DataArray
+#: The attribute with a variable's other name: that of its column, or of its quantity.
+ALIAS = "also_named"
 
 
 def select(data: Data, var: Hashable | None = None) -> xr.DataArray:
     """The numeric variable `var`, or the only one that there is, with its steps' edges."""
     if isinstance(data, xr.Dataset):
+        var = _by_alias(data, var)
         if _is_column(data, var):
             return select(data.sel(site=var)).rename(var)
         data = with_edges(prepared(data))
@@ -31,7 +34,7 @@ def select(data: Data, var: Hashable | None = None) -> xr.DataArray:
         )
     if data.dtype.kind not in "iufb":
         raise InputError(f"{data.name!r} holds {data.dtype}, not numbers: convert it to float.")
-    data = checked(data)
+    data = with_picked_months(checked(data))
     return with_utc_offset(data if data.dtype.kind == "f" else data.astype(float))
 
 
@@ -49,6 +52,14 @@ def variable_name(data: xr.Dataset, var: Hashable | None) -> Hashable:
     if var is not None and (not isinstance(var, Hashable) or var not in data.data_vars):
         raise InputError(f"There is no variable {var!r}: choose one of {listed}.")
     return names[0] if var is None else var
+
+
+def _by_alias(data: xr.Dataset, var: Hashable | None) -> Hashable | None:
+    """The name of the one variable that is also named `var`, or else `var`."""
+    if not isinstance(var, str) or var in data.variables:
+        return var
+    named = [name for name, values in data.items() if values.attrs.get(ALIAS) == var]
+    return named[0] if len(named) == 1 else var
 
 
 def _is_column(data: xr.Dataset, var: Hashable | None) -> bool:

@@ -187,8 +187,72 @@ def test_files_with_and_without_bounds_are_joined(tmp_path):
     xr.DataArray(np.zeros(12), {"time": edges[12:-1]}, name="q", attrs=data.q.attrs).to_netcdf(
         tmp_path / "b.nc"
     )
-    joined = gridfreq.open_dataset(tmp_path / "*.nc", var="q")
-    assert joined.drought.events(threshold=1).deficit[0] == 730
+    for var in ("q", None):
+        joined = gridfreq.open_dataset(tmp_path / "*.nc", var=var)
+        assert joined.drought.events(threshold=1).deficit[0] == 730
+
+
+def dry(step, count, stamped=0.5, calendar="standard"):
+    """A rate that falls 1 mm a day short of a threshold of 1."""
+    edges = xr.date_range("2001", periods=count + 1, freq=step, calendar=calendar).values
+    stamps = edges[:-1] + (edges[1:] - edges[:-1]) * stamped
+    return bounded(np.zeros(count), edges[:-1], edges[1:], stamps, units="mm/day")
+
+
+def shortfall(data):
+    return float(data.drought.events("q", threshold=1).deficit.sum())
+
+
+@pytest.mark.parametrize(("step", "days"), [("D", 4), ("MS", 120), ("YS", 1461)])
+def test_plain_steps_with_bounds_join_data_that_have_none(tmp_path, step, days):
+    whole = dry(step, 4)
+    first = gridfreq.open_dataset(written(whole.isel(time=slice(2)), tmp_path / "a.nc")).q
+    second = whole.q.isel(time=slice(2, None))
+    assert shortfall(xr.concat([first, second], "time")) == days
+    events = [part.drought.events(threshold=1) for part in (first, second)]
+    assert xr.concat(events, "time").deficit.sum() == days
+
+
+@pytest.mark.parametrize("stamped", [0, 0.5, 1])
+@pytest.mark.parametrize(
+    ("step", "count", "size", "calendar", "days"),
+    [
+        ("D", 70, 7, "standard", 70),
+        ("MS", 48, 12, "standard", 1461),
+        ("MS", 48, 3, "360_day", 1440),
+        ("MS", 48, 12, "noleap", 1460),
+    ],
+)
+def test_coarsened_steps_last_as_long_as_all_their_parts(
+    tmp_path, stamped, step, count, size, calendar, days
+):
+    path = written(dry(step, count, stamped, calendar), tmp_path / "a.nc")
+    opened = gridfreq.open_dataset(path)
+    for data in (opened, opened.q):
+        assert shortfall(data.coarsen(time=size).mean()) == days
+
+
+def test_bounds_that_plain_xarray_has_coarsened_are_not_used(tmp_path):
+    days = xr.load_dataset(written(dry("D", 70), tmp_path / "a.nc"))
+    with pytest.warns(UserWarning, match="one in 7"):
+        assert shortfall(days.coarsen(time=7).mean()) == 70
+    assert shortfall(dry("MS", 48).coarsen(time=12).mean()) == 1461
+    weekly_samples = written(dry("D", 70).isel(time=slice(0, None, 7)), tmp_path / "b.nc")
+    for opener in (xr.load_dataset, gridfreq.open_dataset):
+        assert shortfall(opener(weekly_samples)) == 10
+
+
+@pytest.mark.parametrize(("calendar", "days"), [("standard", 113), ("360_day", 120)])
+def test_a_picked_month_keeps_its_length_when_files_are_joined_and_saved(tmp_path, calendar, days):
+    data = dry("MS", 48, calendar=calendar)
+    for half in (0, 1):
+        written(data.isel(time=slice(24 * half, 24 * half + 24)), tmp_path / f"{half}.nc")
+    rain = gridfreq.open_dataset(tmp_path / "*.nc", var="q").q
+    februaries = (1 * rain).assign_attrs(rain.attrs).where(rain.time.dt.month == 2, drop=True)
+    assert shortfall(februaries) == days
+    for saved in (februaries, februaries.to_dataset()):
+        path = gridfreq.save(saved, tmp_path / "a.zarr", overwrite=True)
+        assert shortfall(gridfreq.open_dataset(path)) == days
 
 
 def with_origin(path, origin, **attrs):
