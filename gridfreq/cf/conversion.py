@@ -109,6 +109,8 @@ def between(given: str, wanted: str) -> Conversion | None:
     source, target = quantity(given), quantity(wanted)
     if source is None or target is None:
         return None
+    if source.check("[temperature]") and (scaled := _between_multiples(given, wanted)):
+        return scaled
     if source.dimensionality == target.dimensionality:
         zero = registry().Quantity(0.0, source.units)
         size = target - registry().Quantity(0.0, target.units)
@@ -119,6 +121,18 @@ def between(given: str, wanted: str) -> Conversion | None:
         if source.dimensionality * water.dimensionality == target.dimensionality:
             return Conversion(float((source * water / target).to("dimensionless").magnitude))
     return None
+
+
+def _between_multiples(given: str, wanted: str) -> Conversion | None:
+    """Tenths of a degree Celsius keep its zero, which Pint drops from any product."""
+    (size, own), (other_size, other) = (_split_multiple(units) for units in (given, wanted))
+    whole = None if (own, other) == (given, wanted) else between(own, other)
+    return whole and Conversion(size * whole.factor / other_size, whole.offset / other_size)
+
+
+def _split_multiple(units: str) -> tuple[float, str]:
+    found = _NUMBER_WITH_UNITS.match(units)
+    return (float(found[1]), found[2]) if found and found[2][:1] not in "/*^" else (1, units)
 
 
 def step_factors(own: str, series: xr.DataArray, axis: TimeAxis) -> Array | None:

@@ -13,6 +13,8 @@ from gridfreq.cf.space import is_position
 from gridfreq.cf.values import APPLIED, as_declared
 from gridfreq.errors import InputError, warn
 
+_ERA5 = ("avgad", "m")
+
 
 def prepared(data: xr.Dataset) -> xr.Dataset:
     """A Dataset with its stations on one time axis, and its grid mapping as a coordinate."""
@@ -45,6 +47,7 @@ def checked(series: xr.DataArray) -> xr.DataArray:
     if "source" in series.encoding and not series.encoding.get(APPLIED):
         _require_whole_files(series)
         _require_one_record(series)
+        _warn_of_daily_totals(series)
     known, named = mappings(series), named_mappings(series)
     if len(known) > 1 and set(named) & set(known):
         series = series.drop_vars([name for name in known if name not in named])
@@ -54,6 +57,16 @@ def checked(series: xr.DataArray) -> xr.DataArray:
 def _require_whole_files(data: xr.Dataset | xr.DataArray) -> None:
     for path in files_behind(data):
         require_whole(path)
+
+
+def _warn_of_daily_totals(series: xr.DataArray) -> None:
+    """ERA5's monthly means of daily totals are labelled as depths, but are rates."""
+    as_delivered = "delivered_units" not in series.attrs
+    if as_delivered and (series.attrs.get("GRIB_stepType"), series.attrs.get("units")) == _ERA5:
+        warn(
+            f"{series.name!r} is ERA5's mean of daily totals, which is in m a day, but says 'm': "
+            "set its units to 'm day-1', or open the file with gridfreq.open_dataset."
+        )
 
 
 def _require_one_record(series: xr.DataArray) -> None:

@@ -1,5 +1,6 @@
 """Find where the cells are."""
 
+import re
 from collections.abc import Collection, Hashable
 
 import numpy as np
@@ -32,6 +33,7 @@ _PER_DEGREE = 10_000
 
 def axis_named(name: str) -> str | None:
     """Whether a column of this name holds "lon" or "lat"; None if it is neither."""
+    name = re.sub(r"(?i)\s*[(\[](°|(decimal )?deg\w*)[ _]?(e|n|east|north)?[)\]]$", "", name)
     known = name.lower() in POSITION_NAMES
     return next((names[0] for _, names in _AXES.values() if known and name.lower() in names), None)
 

@@ -114,7 +114,8 @@ def _lone_negative(values: Array) -> float | None:
     if len(distinct) < 20 or distinct[0] >= 0 or counts[0] < 2:
         return None
     low, second, high = (float(distinct[n]) for n in (0, 1, -1))
-    apart = (second >= 0 and low <= -1) or second - low > (high - second) / 2
+    is_code = low <= -1 or round(low, 6) in (-0.99, -0.999, -0.9999)
+    apart = (second >= 0 and is_code) or second - low > (high - second) / 2
     return low if apart else None
 
 

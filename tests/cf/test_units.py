@@ -266,3 +266,17 @@ def test_the_command_takes_levels_with_units(tmp_path):
         found = xr.load_dataset(tmp_path / folder / "return_levels.nc").return_level
         assert_allclose(found, fit.drought.return_level(20))
     assert "below 2000 l/s" in (tmp_path / "first/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("level", "units", "expected"),
+    [
+        ("-2.5 degC", "0.1 degC", -25),
+        ("41 degF", "0.1 degC", 50),
+        ("283.15 K", "0.01 degC", 1000),
+        ("125 0.1 degC", "K", 285.65),
+        ("1 degC", "0.1 K", 2741.5),
+    ],
+)
+def test_tenths_of_a_degree_keep_their_zero(level, units, expected):
+    assert_allclose(in_units(level, units, "threshold"), expected)

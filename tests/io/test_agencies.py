@@ -51,10 +51,10 @@ MEANT = {
         values=[[12.5, NAN], [NAN, 40], [0, 38]],
         facts={"station_name": ["ROBLE CREEK AT CAÑADA, ZZ", "ROBLE CREEK BELOW DAM, ZZ"]},
     ),
-    "usgs-hourly.rdb": Meant("discharge", CFS, HOURS, [12.5, 11.5, 10.5]),
+    "usgs-hourly.rdb": Meant("54321_00060", CFS, HOURS, [12.5, 11.5, 10.5]),
     "usgs-peaks.rdb": Meant("peak_va", CFS, range(1951, 1955), [820, 455, NAN, 1310]),
     "usgs-api.csv": Meant("discharge", CFS, *GAP, facts={"site": "07770001", "lon": -97.5}),
-    "usgs-export.csv": Meant("discharge", CFS, facts={"site": "07770001"}),
+    "usgs-export.csv": Meant("Flow", CFS, facts={"site": "07770001"}),
     "usgs-hydrofunctions.csv": Meant("discharge", CFS, facts={"site": "07770001"}),
     "grdc-daily.txt": Meant("Value", CUMECS, facts={"river": "ÄLV", "lon": 15.75, "lat": 61.25}),
     "grdc-monthly.txt": Meant("Value", CUMECS, MONTHS, facts={"site": "7770001"}),
@@ -67,7 +67,7 @@ MEANT = {
     "camels-br.txt": Meant("streamflow_mm", "mm day-1"),
     "camels-gb.csv": Meant("discharge_vol", CUMECS),
     "eccc-dates.csv": Meant("discharge", CUMECS, facts={"site": "07ZZ777"}),
-    "eccc-days.csv": Meant("discharge", CUMECS),
+    "eccc-days.csv": Meant("Value", CUMECS),
     "eccc-service.csv": Meant("discharge", CUMECS),
     "eccc-api.csv": Meant("DISCHARGE", CUMECS, *GAP, facts={"station_name": "RIVIÈRE PERDUE"}),
     "bom-water.csv": Meant("Value", CUMECS, facts={"site": "777001A"}),
@@ -299,6 +299,24 @@ def test_the_options_hold_for_an_agency_too(tmp_path):
     assert_array_equal(opened(tmp_path, short, date_format="%y-%m-%d").time, DAYS)
     broken = text_of("ecad.txt").replace("  125", "kaputt")
     assert_array_equal(opened(tmp_path, broken, missing=["kaputt", 75]).TX, [NAN] * 3)
+
+
+def test_names_are_those_of_an_ordinary_table_where_it_gives_one_series():
+    hourly = gridfreq.open_dataset(FOLDER / "usgs-hourly.rdb")
+    assert (list(hourly), hourly.agency_cd.item()) == (["54321_00060"], "USGS")
+    assert hourly.drought.threshold("discharge", quantile=0) == 10.5
+    several = gridfreq.open_dataset(FOLDER / "usgs-daily.rdb")
+    assert_array_equal(several.drought.threshold("11_00060_00003", quantile=1), [12.5, 40])
+    gsod = gridfreq.open_dataset(FOLDER / "gsod.csv")
+    assert (gsod.NAME.item(), gsod.ELEVATION.item()) == ("CAÑADA, ZZ", 410)
+    with pytest.raises(InputError, match="no variable 'Value'"):  # it holds two quantities
+        gridfreq.open_dataset(FOLDER / "eccc-dates.csv").drought.threshold("Value", quantile=0)
+
+
+def test_units_that_contradict_the_agencys_are_pointed_out():
+    with pytest.warns(UserWarning, match="'RH' is read in 'mm'.*converts nothing"):
+        gridfreq.open_dataset(FOLDER / "knmi-daily.txt", var="RH", units="0.1 mm")
+    assert gridfreq.open_dataset(FOLDER / "usgs-export.csv", units="cfs").Flow.units == "cfs"
 
 
 def test_the_reader_can_be_chosen(tmp_path):

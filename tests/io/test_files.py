@@ -301,11 +301,11 @@ def test_a_sentinel_that_is_declared_in_a_loose_way_is_masked(reopen, attrs):
     assert_array_equal(reopen(stored).q.isnull(), stored == -888)
 
 
-@pytest.mark.parametrize(("mark", "shift"), [(-1, 0), (-8888, -200)])
+@pytest.mark.parametrize(("mark", "shift"), [(-1, 0), (-0.999, 0), (-8888, -200)])
 def test_an_unknown_sentinel_is_pointed_out_and_kept(reopen, mark, shift):
     stored = with_gap(mark - shift) + shift
     with pytest.warns(UserWarning, match=f"holds {mark} again and again.*missing="):
-        assert reopen(stored).q.min() == mark
+        assert reopen(stored).q.min().values == pytest.approx(mark)
     assert reopen(stored, missing=mark).q.count() == stored.size - 6 * 12
 
 

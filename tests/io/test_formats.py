@@ -264,6 +264,23 @@ def test_era5s_monthly_download_is_one_data_set_in_metres_a_day(tmp_path):
     assert_allclose(deficit[0], (31 * 10 + 28 * 4) / 1000)
 
 
+def test_totals_that_were_made_of_era5s_means_stay_totals(tmp_path):
+    era5("tp", 6, units="m", GRIB_stepType="avgad").to_netcdf(tmp_path / "a.nc")
+    rate = gridfreq.open_dataset(tmp_path / "a.nc").tp
+    totals = (rate * rate.valid_time.dt.days_in_month).assign_attrs(rate.attrs, units="m")
+    assert (
+        gridfreq.open_dataset(gridfreq.save(totals.rename("tp"), tmp_path / "b.nc")).tp.units == "m"
+    )
+    plain = xr.load_dataset(tmp_path / "a.nc")
+    with pytest.warns(UserWarning, match="mean of daily totals.*'m day-1'"):
+        plain.drought.events(threshold="1 mm/day")
+    plain.assign_coords(valid_time=pd.date_range("2001", periods=4, freq="YS")).to_netcdf(
+        tmp_path / "years.nc"
+    )
+    with pytest.warns(UserWarning, match="if it is still a mean"):
+        assert gridfreq.open_dataset(tmp_path / "years.nc").tp.units == "m"
+
+
 def test_era5s_older_files_are_known_by_their_history(tmp_path):
     history = "2021-05-06 07:08:09 GMT by grib_to_netcdf-2.20.0: grib_to_netcdf -o out.nc"
     old = era5("tp", 0, units="m")
@@ -282,3 +299,13 @@ def test_final_and_preliminary_values_are_one_series(tmp_path):
     joined = gridfreq.open_dataset(tmp_path / "a.nc").t2m
     assert_array_equal(joined, whole.t2m + (month == 4))
     assert joined.units == "K"
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_saved_series_open_again_with_their_times_and_places(tmp_path):
+    maps = era5("t2m", 6, units="K")
+    again = gridfreq.open_dataset(gridfreq.save(maps, tmp_path / "maps.tif"))
+    assert_array_equal(again.time, maps.valid_time)
+    gauges = gridfreq.open_dataset(AGENCIES / "cr2-stations.csv")
+    again = gridfreq.open_dataset(gridfreq.save(gauges, tmp_path / "gauges.xlsx"))
+    assert_array_equal(again.lat, [-35.25, -35.5])

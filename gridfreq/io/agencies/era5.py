@@ -16,6 +16,8 @@ _DEPTHS = ("m", "m of water equivalent")
 #: The units of what ERA5 accumulates, and the same by the day.
 _BY_DAY = dict.fromkeys(_DEPTHS, "m day-1") | {"J m**-2": "J m-2 day-1"}
 _ACCUMULATED = {"tp", "cp", "lsp", "sf", "e", "pev", "es", "ro", "sro", "ssro", "smlt"}
+#: The attribute with the units as delivered. Where it is, any later change of units is the user's.
+_DELIVERED = "delivered_units"
 _OLD_CONVERTER = re.compile(r"[\d\s:-]+GMT by grib_to_netcdf")
 
 
@@ -25,14 +27,19 @@ def with_true_units(data: xr.Dataset, options: ReadOptions) -> xr.Dataset:
     old = bool(_OLD_CONVERTER.match(str(data.attrs.get("history", ""))))
     for name, variable in data.data_vars.items():
         units, kind = str(variable.attrs.get("units")), variable.attrs.get("GRIB_stepType")
-        if units not in _BY_DAY or options.units is not None:
+        if units not in _BY_DAY or options.units is not None or _DELIVERED in variable.attrs:
             continue
         monthly = _monthly_dim(variable) is not None
         likely = monthly and name in _ACCUMULATED and (old or kind in ("avgas", "avgid"))
         if kind == "avgad" and _is_summed(variable):
             warn(f"{name!r} was in {units} a day before it was summed: check its units=.")
+        elif kind == "avgad" and _is_yearly(variable):
+            warn(
+                f"{name!r} was made from ERA5's means in {units} a day, and is read in {units}: "
+                f"pass units={_BY_DAY[units]!r} if it is still a mean."
+            )
         elif kind == "avgad" or likely:
-            variable.attrs["units"] = _BY_DAY[units]
+            variable.attrs |= {"units": _BY_DAY[units], _DELIVERED: units}
             note(data, [f"{name}: monthly means of daily totals, so {units} is {_BY_DAY[units]}."])
         if likely and kind != "avgad" and options.var in (None, name):
             warn(
@@ -46,6 +53,16 @@ def with_true_units(data: xr.Dataset, options: ReadOptions) -> xr.Dataset:
 
 def _is_summed(variable: xr.DataArray) -> bool:
     return bool(re.search(r"time: sum", str(variable.attrs.get("cell_methods", ""))))
+
+
+def _is_yearly(data: xr.DataArray) -> bool:
+    """Whether the stamps are those that `resample` gives to yearly sums or means."""
+    for dim in data.dims:
+        if dim in data.coords and data[dim].dtype.kind == "M" and data.sizes[dim] > 1:
+            stamps = data[dim].values
+            ends = stamps + np.timedelta64(1, "D")
+            return any((days == days.astype("M8[Y]")).all() for days in (stamps, ends))
+    return False
 
 
 def _monthly_dim(data: xr.Dataset | xr.DataArray) -> Hashable | None:

@@ -98,6 +98,10 @@ class Layout:
     station_columns, station_labels : mapping
         For ``site`` and each of a station's facts, the column that holds it, or a pattern that
         finds it above the rows.
+    kept_columns : tuple of str
+        Facts of a station that are coordinates under their columns' own names.
+    keeps_lone_name : bool
+        Whether a file's only series has the name of its column, as in an ordinary table.
     locate : callable, optional
         Gives further facts by station id; those under "" are of the table's only station.
     count : str
@@ -125,6 +129,8 @@ class Layout:
     meanings: Mapping[str, str] = dataclasses.field(default_factory=dict)
     station_columns: Mapping[str, str] = dataclasses.field(default_factory=dict)
     station_labels: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    kept_columns: tuple[str, ...] = ()
+    keeps_lone_name: bool = False
     locate: Callable[[Rows], Mapping[str, Mapping[str, str | float]]] | None = None
     count: str = ""
     code_page: str = "cp1252"

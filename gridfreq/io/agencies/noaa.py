@@ -126,6 +126,7 @@ GHCN = agency(
         time=("DATE",),
         columns=_access_columns,
         station_columns=_STATION,
+        kept_columns=("NAME", "ELEVATION"),
         conversion="Values stay as they are stored: units such as '0.1 mm' are tenths.",
     ),
     Layout(
@@ -166,6 +167,7 @@ GSOD = agency(
         + [Column("STP", "station pressure, less any thousand", missing=(999.9, 9999.9))],
         meanings={"H": "incomplete", "I": "not_reported", "*": "from_hourly_data"},
         station_columns=_STATION,
+        kept_columns=("NAME", "ELEVATION"),
     ),
 )
 

@@ -210,6 +210,7 @@ def _add(records: Records, rows: Rows, layout: Layout) -> None:
             aliases=(column.field, column.long_name),
             meanings=layout.meanings,
             conversion=conversion,
+            lone_name=column.field if layout.keeps_lone_name else "",
         )
         records.series.append(series)
 
@@ -251,7 +252,12 @@ def _add_stations(records: Records, rows: Rows, layout: Layout) -> Array:
     located = layout.locate(rows) if layout.locate else {}
     for row in np.flatnonzero(~pd.Series(site).duplicated(keep="last")):
         facts = labels | {fact: rows.table[name].iloc[row] for fact, name in columns.items()}
-        records.stations.setdefault(site[row], {}).update(_typed(facts | {**located.get("", {})}))
+        known = _typed(facts | {**located.get("", {})})
+        for name in (name for name in layout.kept_columns if name in rows.table):
+            fact = next((fact for fact, column in columns.items() if column == name), None)
+            if (value := known.get(fact) if fact else rows.table[name].iloc[row]) is not None:
+                known[name] = value
+        records.stations.setdefault(site[row], {}).update(known)
     for name in located.keys() - {""}:
         records.stations.setdefault(name, {}).update(_typed(located[name]))
     return site

@@ -9,9 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from gridfreq._types import Array
+from gridfreq.cf.conversion import between
 from gridfreq.cf.metadata import flag_attrs
 from gridfreq.cf.time import DAY
-from gridfreq.errors import InputError
+from gridfreq.cf.variables import ALIAS
+from gridfreq.errors import InputError, warn
 from gridfreq.io.options import ReadOptions
 from gridfreq.io.reader import note
 from gridfreq.io.sources import Source
@@ -33,7 +35,8 @@ _NO_FLAG = -1
 class Series:
     """The observations of one quantity, a row each. A site is "" if its file gives no id.
 
-    `aliases` are further names by which `var` finds it, and `meanings` explain the flags.
+    `aliases` are further names by which `var` finds it, the first being its column's. `meanings`
+    explain the flags. `lone_name` is what it is called where there is no other quantity.
     """
 
     name: str
@@ -46,6 +49,7 @@ class Series:
     aliases: tuple[str, ...] = ()
     meanings: Mapping[str, str] = field(default_factory=dict)
     conversion: str = ""
+    lone_name: str = ""
 
 
 @dataclass
@@ -63,6 +67,8 @@ def lay_out(files: Sequence[Records], options: ReadOptions) -> xr.Dataset:
     """Join records by station id and by time. One station gives series with no ``site`` axis."""
     files = _with_ids(files) if len(files) > 1 else files
     series = _on_one_clock(_chosen([one for file in files for one in file.series], options.var))
+    if options.var is None:
+        series = _named_alone(series)
     time, step = even_axis(np.concatenate([one.time for one in series]))
     site, sites = pd.factorize(np.concatenate([one.site for one in series]))
     quantities: dict[str, list[tuple[Series, Array]]] = {}
@@ -78,6 +84,7 @@ def lay_out(files: Sequence[Records], options: ReadOptions) -> xr.Dataset:
         if name in data.coords:
             raise InputError(f"A column is called {name!r}, as a coordinate is: rename it.")
         attrs = _attrs([one for one, _ in pieces])
+        _warn_if_relabelled(name, attrs.get("units"), options.units)
         values, flags = _merged(pieces, time, sites)
         if flags is not None:
             # As a coordinate, no step can take it for a series.
@@ -129,6 +136,14 @@ def _chosen(series: list[Series], var: str | None) -> list[Series]:
     raise InputError(f"There is no variable {var!r}: choose one of {listed}.")
 
 
+def _named_alone(series: list[Series]) -> list[Series]:
+    """The only quantity keeps its column's name, if all files agree on that."""
+    (name, lone), *others = {(one.name, one.lone_name) for one in series}
+    if others or not lone or "/" in lone:
+        return series
+    return [replace(one, name=lone, aliases=(name,)) for one in series]
+
+
 def _on_one_clock(series: list[Series]) -> list[Series]:
     """Refuse a mix of steps. Daily series that are stamped at different hours share their days."""
     steps = {step: one for one in series if (step := _step(one.time))}
@@ -170,7 +185,19 @@ def _attrs(pieces: Sequence[Series]) -> dict[str, str]:
                 f"The files differ in the units of {first.name!r} ({first.units!r} and "
                 f"{other.units!r}): open them apart."
             )
-    return {"long_name": first.long_name} | ({"units": first.units} if first.units else {})
+    attrs = {"long_name": first.long_name} | ({"units": first.units} if first.units else {})
+    if first.aliases and first.aliases[0] != first.name:
+        attrs[ALIAS] = first.aliases[0]
+    return attrs
+
+
+def _warn_if_relabelled(name: str, own: str | None, given: str | None) -> None:
+    """A user who knows an agency's raw file may not know what its reader has converted."""
+    if own and given and (change := between(own, given)) and not np.allclose(change, (1, 0)):
+        warn(
+            f"{name!r} is read in {own!r}, and units= calls the same numbers {given!r}. It "
+            "converts nothing: leave it out, unless the agency's units are wrong."
+        )
 
 
 def _merged(
@@ -221,9 +248,9 @@ def _station_facts(files: Sequence[Records], sites: list[str]) -> dict[str, xr.V
         for site, facts in file.stations.items():
             known.setdefault(site, {}).update(facts)
     coords = {}
-    for name, attrs in STATION_ATTRS.items():
-        if any(name in known.get(site, ()) for site in sites):
-            absent = np.nan if "units" in attrs else ""
-            values = np.array([known.get(site, {}).get(name, absent) for site in sites])
-            coords[name] = xr.Variable("site", values, attrs)
+    held = {name: value for site in sites for name, value in known.get(site, {}).items()}
+    for name in (name for name in STATION_ATTRS | held if name in held):
+        absent = "" if isinstance(held[name], str) else np.nan
+        values = np.array([known.get(site, {}).get(name, absent) for site in sites])
+        coords[name] = xr.Variable("site", values, STATION_ATTRS.get(name))
     return coords

@@ -203,6 +203,7 @@ ECCC = agency(
         header=r"ID,PARAM,(Date|YEAR,DD),Value,SYM",
         clean=_without_disclaimer,
         prepare=_eccc_rows,
+        keeps_lone_name=True,
         time=("Date",),
         columns=_ECCC_COLUMNS,
         meanings=_ECCC_SYMBOLS,
@@ -223,6 +224,7 @@ ECCC = agency(
             Column("DISCHARGE", "discharge", "m3 s-1", flags=("DISCHARGE_SYMBOL_EN",)),
             Column("LEVEL", "water level", "m", flags=("LEVEL_SYMBOL_EN",)),
         ),
+        kept_columns=("STATION_NAME",),
         station_columns={
             "site": "STATION_NUMBER",
             "station_name": "STATION_NAME",

@@ -143,6 +143,8 @@ _VALUES = Layout(
     time=_times,
     columns=_value_columns,
     words=_REMARKS,
+    keeps_lone_name=True,
+    kept_columns=("agency_cd",),
     station_columns={"site": "site_no"},
     locate=_names,
 )
@@ -164,6 +166,8 @@ _API = Layout(
     prepare=_api_rows,
     time=("time",),
     columns=_api_columns,
+    keeps_lone_name=True,
+    kept_columns=("monitoring_location_id",),
     station_columns={"site": "site_no", "lon": "x", "lat": "y"},
 )
 _HYDROFUNCTIONS = Layout(

@@ -175,7 +175,9 @@ def _band_axis(
         )
     if tagged is not None:
         return dim, tagged, []
-    if saved and not all(re.fullmatch(r"\S+ (time|year)=[^=]+", label) for label in labels):
+    if saved and not all(
+        re.fullmatch(r"\S+ (time|valid_time|date|year)=[^=]+", label) for label in labels
+    ):
         return "band", np.array(labels), []
     if (named := _dates_in(labels)) is not None:
         return dim, named, ["The dates are taken from the bands' names."]

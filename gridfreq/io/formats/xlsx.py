@@ -51,7 +51,7 @@ def _first_series(source: Source, sheets: dict[str, Any], options: ReadOptions) 
         except InputError as error:
             refusals.append(f"In the sheet {title!r}: {error}")
             continue
-        if len(titles) > 1:
+        if len(titles) > 1 and titles != ["results", "method"]:  # as `save` writes them
             others = ", ".join(map(repr, titles[:position] + titles[position + 1 :]))
             warn(f"The sheet {title!r} is read, and not {others}: pass sheet= to choose.")
         return note(data, [f"The sheet {title!r} is read."])
