@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridfreq.cf.bounds import with_picked_months
 from gridfreq.cf.projection import (
     named_mappings,
     naming_its_mapping,
@@ -28,7 +27,6 @@ _LONGEST_NAME = 200  # bytes
 def conforming(data: xr.Dataset) -> xr.Dataset:
     """`data` as they are to be written. `Changes` lists what `open_dataset` will change back."""
     changes = Changes()
-    data = with_picked_months(data)
     data = _with_linked_mapping(data).drop_encoding().assign_attrs(Conventions="CF-1.10")
     data.attrs.pop(ATTRIBUTE, None)
     data = _unstacked(_with_plain_names(data, changes), changes)

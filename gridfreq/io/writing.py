@@ -12,6 +12,7 @@ from gridfreq.cf.meaning import warn_of_loss
 from gridfreq.errors import InputError
 from gridfreq.io.provenance import comes_from
 from gridfreq.io.scratch import scratch_folder
+from gridfreq.io.settling import for_a_table, settled
 from gridfreq.io.sources import Location, is_zarr_store
 from gridfreq.io.writers import writer_for
 
@@ -57,6 +58,8 @@ def save(
         raise InputError(f"{str(path)!r} is the input of this result: choose another name.")
     _require_free(path, overwrite)
     require_replaceable(path)
+    if isinstance(data, xr.Dataset):
+        data = for_a_table(settled(data)) if writer.takes_tables else settled(data)
     target = path.resolve()
     with scratch_folder(target.parent) as scratch:
         draft = scratch / f"draft{writer.suffixes[0]}"
