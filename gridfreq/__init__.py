@@ -14,7 +14,7 @@ from gridfreq.fits.parameters import from_parameters
 from gridfreq.status import Status
 
 if TYPE_CHECKING:
-    from gridfreq import indices, tutorial
+    from gridfreq import hydrology, indices, tutorial
     from gridfreq.io import open_dataset, read_polygons, save, series_wise
 
 __version__ = "0.1.0"
@@ -23,6 +23,7 @@ __all__ = [
     "InputError",
     "Status",
     "from_parameters",
+    "hydrology",
     "indices",
     "open_dataset",
     "progress",
@@ -38,7 +39,7 @@ reuse_freed_memory()
 
 def __getattr__(name: str) -> Any:
     """Load the readers, indices and example data on first use, to keep the import quick."""
-    if name in ("indices", "tutorial"):
+    if name in ("hydrology", "indices", "tutorial"):
         return importlib.import_module(f"gridfreq.{name}")
     if name in __all__:
         return getattr(importlib.import_module("gridfreq.io"), name)

@@ -17,6 +17,7 @@ class Purpose(Enum):
     INTERVAL = (1,)
     GOODNESS_OF_FIT = (2,)
     CROSS_VALIDATION = (3,)
+    CALIBRATION = (8,)
 
 
 #: Added to a simulation's key: for the events' sizes, and for their steps.

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from gridfreq._kernels import (
         arrivals,
+        bilan,
         declustering,
         jackknife,
         kendall,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "arrivals",
+    "bilan",
     "declustering",
     "jackknife",
     "kendall",

@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import xarray as xr
 
 import gridfreq
-from gridfreq.cli import runfile
+from gridfreq.cli import bilan, runfile
 from gridfreq.cli.info import describe_input
 from gridfreq.cli.run import Job, run
 from gridfreq.cli.settings import Settings
@@ -116,6 +116,7 @@ def _parser() -> ArgumentParser:
         )
         sub.add_argument("--overwrite", action="store_true", help="replace earlier results")
         Settings.add_flags(sub)
+    bilan.add_command(commands)
     return parser
 
 

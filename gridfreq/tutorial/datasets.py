@@ -13,6 +13,7 @@ from gridfreq.errors import require_choice
 from gridfreq.tutorial import stations
 from gridfreq.tutorial.atlas import synthetic_atlas
 from gridfreq.tutorial.downloads import Download, fetch, find
+from gridfreq.tutorial.weather import synthetic_weather
 
 _NOAA = "https://www.ncei.noaa.gov/pub/data/paleo/drought/"
 _STRNAD = (
@@ -49,8 +50,8 @@ def open_dataset(name: str) -> xr.Dataset:
         "owda" is the Old World Drought Atlas (Cook et al. 2015; 228 MB): ``pdsi`` for the years 0
         to 2012. "czech" is the annual maximum ``deficit_volume`` of 133 catchments (Strnad et al.
         2020), 0 in a year with no drought, with the authors' ``cluster``. "synthetic_atlas",
-        "synthetic_catchments", "synthetic_rainfall" and "synthetic_sea_level" are made on the
-        spot, and are no real data.
+        "synthetic_catchments", "synthetic_rainfall", "synthetic_sea_level" and "synthetic_weather"
+        are made on the spot, and are no real data.
 
     Returns
     -------
@@ -121,6 +122,7 @@ _DATASETS: dict[str, Callable[[], xr.Dataset]] = {
     "synthetic_catchments": stations.synthetic_catchments,
     "synthetic_rainfall": stations.synthetic_rainfall,
     "synthetic_sea_level": stations.synthetic_sea_level,
+    "synthetic_weather": synthetic_weather,
     "owda": _owda,
     "czech": _czech,
 }
