@@ -26,6 +26,7 @@ RESULTS = (
     *("evapotranspiration", "infiltration", "percolation", "recharge"),
     *("direct_runoff", "interflow", "baseflow"),
 )
+_RUNOFF = RESULTS.index("runoff")
 #: Less snow than this, in mm, is rounding, and must not prolong a thaw.
 _TRACE = 1e-9
 
@@ -88,7 +89,7 @@ def _step(daily: bool, weather: Values, state: Values, chosen: Values) -> Values
         percolation = max(soil + surplus - spa, 0.0)
         soil = min(soil + surplus, spa)
     else:
-        dried = soil * math.exp(surplus / spa)
+        dried = soil * math.exp(surplus * (1 / spa))
         evaporation, percolation, soil = infiltration + (soil - dried), 0.0, dried
 
     if daily:
@@ -127,15 +128,20 @@ def run(
 ) -> Array:
     """The `RESULTS` at the places `wanted`, as (result, cell, step); NaN outside a cell's span."""
     out = np.empty((len(wanted), *rain.shape))
+    only_runoff = len(wanted) == 1 and wanted[0] == _RUNOFF
     for cell in range(len(rain)):
         chosen, state = _parameters(parameters[cell]), _state(initial[cell])
         first, stop = spans[cell]
         out[:, cell, :first] = np.nan
         out[:, cell, stop:] = np.nan
-        for t in range(first, stop):
-            weather = (rain[cell, t], temperature[cell, t], pet[cell, t])
-            results = _step(daily, weather, state, chosen)
+        rains, temperatures, pets = rain[cell], temperature[cell], pet[cell]
+        # Unsigned steps spare each look-up the test for a negative index.
+        for t in range(np.uint64(first), np.uint64(stop)):
+            results = _step(daily, (rains[t], temperatures[t], pets[t]), state, chosen)
             state = results[:5]
+            if only_runoff:
+                out[0, cell, t] = results[_RUNOFF]
+                continue
             for k in range(len(wanted)):
                 out[k, cell, t] = results[wanted[k]]
     return out
@@ -153,7 +159,7 @@ def _runoff_of_each(daily: bool, weather: Array, sets: Array, ground: float, flo
             results = _step(daily, now, _state(states[i]), _parameters(sets[i]))
             for k in range(5):
                 states[i, k] = results[k]
-            flow[t, i] = results[5]
+            flow[t, i] = results[_RUNOFF]
 
 
 @kernel

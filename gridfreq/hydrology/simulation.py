@@ -109,7 +109,9 @@ def bilan(
         names = asked
     outputs = {name: Output({axis.dim: len(axis.slot)}) for name in names}
     function = partial(_run_block, weather=weather, names=names)
-    result = map_cells(function, inputs, outputs, [axis.dim], cost=4 * len(axis.slot))
+    result = map_cells(
+        function, inputs, outputs, [axis.dim], cost=min(len(names), 3) * len(axis.slot)
+    )
     for name in names:
         result[name].attrs = _attrs(name)
     result.attrs = {"source": f"BILAN water-balance model, {version.name}", VERSION: version.name}

@@ -119,6 +119,8 @@ def _spans(*series: Array) -> Array:
     count, steps = series[0].shape
     spans = np.tile([0, steps], (count, 1))
     rows = np.flatnonzero(~np.isfinite(sum(values.sum(axis=1) for values in series)))
+    if not rows.size:
+        return spans
     known = np.isfinite(sum(values[rows] for values in series))
     first = known.argmax(axis=1)
     lost = ~known & (np.arange(steps) >= first[:, None])
