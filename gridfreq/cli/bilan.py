@@ -11,10 +11,11 @@ import xarray as xr
 import gridfreq
 from gridfreq import hydrology
 from gridfreq.cf.time import TimeAxis, find_time
-from gridfreq.cf.variables import select, series_names
+from gridfreq.cf.variables import conform, select, series_names
 from gridfreq.errors import InputError, warn
 from gridfreq.hydrology import CalibrationStatus
 from gridfreq.hydrology.criteria import CRITERIA, warm_up_steps
+from gridfreq.hydrology.inputs import of_selected
 from gridfreq.hydrology.months import by_month
 from gridfreq.hydrology.versions import Version
 
@@ -129,6 +130,11 @@ def _with_donors(weather: dict[str, Any], calibration: xr.Dataset) -> xr.Dataset
             "No catchment could be calibrated: pass more observed runoff, or --donors."
         )
     result = hydrology.bilan(**weather, parameters=calibration, variables="runoff")
+    # The file travels without the warnings, so it must show which catchments to distrust.
+    status = conform(
+        of_selected(calibration["status"], result["runoff"]), result["runoff"], "status"
+    )
+    result = result.assign_coords(calibration_status=status.variable)
     if own.all():
         return result
     try:

@@ -98,8 +98,24 @@ def observed_depth(
     return conform(volumes, like, "runoff") / (1000 * area)
 
 
+def of_selected(values: Any, cells: xr.DataArray) -> Any:
+    """The part of `values` for the one catchment that was selected from the weather, if one was."""
+    if not isinstance(values, xr.DataArray | xr.Dataset):
+        return values
+    for dim in values.dims:
+        if dim in cells.coords and not cells[dim].ndim:
+            if dim not in values.indexes or cells[dim].item() not in values.indexes[dim]:
+                raise InputError(
+                    f"The weather is that of {dim} {cells[dim].item()!r}, which another input "
+                    f"lacks: select one there too, or use drop_vars({dim!r}) on the weather."
+                )
+            values = values.sel({dim: cells[dim].item()})
+    return values
+
+
 def _on_cells(values: xr.DataArray, cells: xr.DataArray) -> xr.DataArray:
     """Give NaN to the catchments that have no gauge."""
+    values = of_selected(values, cells)
     for dim in values.dims:
         if dim in values.indexes and dim in cells.indexes and values.indexes[dim].is_unique:
             known = cells.indexes[dim].isin(values.indexes[dim])

@@ -17,6 +17,7 @@ from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import cell_template, conform
 from gridfreq.errors import InputError, require_choice, warn
 from gridfreq.hydrology.calibration import DRIFT_WARNING, CalibrationStatus
+from gridfreq.hydrology.inputs import of_selected
 from gridfreq.hydrology.versions import INITIAL_GROUNDWATER, VERSION, Version
 from gridfreq.hydrology.weather import Weather
 
@@ -93,9 +94,11 @@ def bilan(
     >>> run.runoff.attrs["units"]
     'mm'
     """
-    weather, inputs = Weather.of(precipitation, temperature, pet, lat, dim)
+    known = _made_by(initial) or _made_by(parameters)
+    weather, inputs = Weather.of(precipitation, temperature, pet, lat, dim, known)
     axis, version, rain = weather.axis, weather.version, inputs["precipitation"]
     cells = cell_template(rain, axis.dim)
+    parameters, initial = of_selected(parameters, cells), of_selected(initial, cells)
     inputs |= _parameters({} if parameters is None else parameters, version, cells)
     inputs |= _initial({} if initial is None else initial, weather, cells)
     for name, values in inputs.items():
@@ -131,8 +134,13 @@ def _attrs(name: str) -> dict[str, Any]:
     return attrs
 
 
+def _made_by(result: Any) -> str | None:
+    """The version that made a run or a calibration."""
+    return getattr(result, "attrs", {}).get(VERSION)
+
+
 def _require_version(given: Any, version: Version, name: str) -> None:
-    made_by = getattr(given, "attrs", {}).get(VERSION, version.name)
+    made_by = _made_by(given) or version.name
     if made_by != version.name:
         raise InputError(
             f"{name} came from the {made_by} model, and the weather is {version.name}. Nothing "
@@ -148,7 +156,8 @@ def _parameters(given: Any, version: Version, cells: xr.DataArray) -> dict[str, 
             require_choice(f"{version.name} parameter", name, version.parameters)
     found = {}
     for name, parameter in version.parameters.items():
-        values = in_units(given.get(name, parameter.default), parameter.units, name)
+        values = of_selected(given.get(name, parameter.default), cells)
+        values = in_units(values, parameter.units, name)
         found[name] = conform(values, cells, name, extra=None).astype(float)
         if found[name].chunks is None:
             version.check(name, np.atleast_1d(found[name].values))
@@ -173,7 +182,7 @@ def _initial(given: Any, weather: Weather, cells: xr.DataArray) -> dict[str, xr.
     for name, values in given.items():
         require_choice("initial store", name, names)
         values = values if name == "regime" else in_units(values, "mm", name)
-        found[name] = conform(values, cells, name, extra=None).astype(float)
+        found[name] = conform(of_selected(values, cells), cells, name, extra=None).astype(float)
     return found
 
 

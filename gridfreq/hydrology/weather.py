@@ -1,20 +1,22 @@
 """The weather that drives the model: lined up, converted and checked."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.calendars import DAY
 from gridfreq.cf.conversion import Conversion
+from gridfreq.cf.steps import MONTH
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import conform, select
 from gridfreq.errors import InputError, warn
 from gridfreq.hydrology.inputs import celsius, depth_factors, to_celsius
 from gridfreq.hydrology.pet import latitude, oudin
-from gridfreq.hydrology.versions import Version
+from gridfreq.hydrology.versions import DAILY, MONTHLY, Version
 
 #: Packing and climate models leave precipitation a little below 0: this much, in mm, is 0.
 _ROUNDING = 1e-3
@@ -49,13 +51,21 @@ class Weather:
         pet: xr.DataArray | None,
         lat: Any,
         dim: Hashable | None,
+        known: str | None = None,
     ) -> tuple["Weather", dict[str, xr.DataArray]]:
-        """Read the axis and the units, and line up the other inputs with `precipitation`."""
+        """Read the axis and the units, and line up the other inputs with `precipitation`.
+
+        A single stamp does not show its step, which is then that of the `known` version.
+        """
         rain, temperature = (
             _series("precipitation", precipitation),
             _series("temperature", temperature),
         )
         axis = TimeAxis.of(rain, dim)
+        if len(axis.slot) == 1 and known == MONTHLY.name:
+            axis = replace(axis, step_months=1, step_seconds=MONTH)
+        elif len(axis.slot) == 1 and known == DAILY.name:
+            axis = replace(axis, step_months=0, step_seconds=DAY)
         version = Version.of(axis)
         inputs = {"precipitation": rain, "temperature": conform(temperature, rain, "temperature")}
         if pet is not None:

@@ -96,6 +96,15 @@ def test_a_result_depends_on_neither_chunks_nor_neighbours(data, fitted):
     xr.testing.assert_identical(found.compute(), fitted.isel(catchment=[3, 1]))
 
 
+def test_one_selected_catchment_finds_its_own_part(data, weather, fitted):
+    one = [series[2] for series in weather]
+    assert calibrate_bilan(*one, data.runoff).nse == fitted.nse[2]
+    whole = bilan(*weather, parameters=fitted)
+    xr.testing.assert_equal(bilan(*one, parameters=fitted), whole.isel(catchment=2))
+    with pytest.raises(InputError, match="'S02', which another input lacks"):
+        bilan(*one, parameters=fitted.isel(catchment=[0, 1]))
+
+
 def test_held_out_years_are_scored_and_not_seen(data, weather):
     found = calibrate_bilan(*weather, data.runoff, validation=(1991, 1995))
     blind = calibrate_bilan(*weather, data.runoff.sel(time=slice("1990")))

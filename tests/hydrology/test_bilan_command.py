@@ -28,6 +28,7 @@ def test_weather_and_some_gauges_give_runoff_everywhere(data):
     written = xr.load_dataset("runoff.nc").runoff.transpose("catchment", "time")
     np.testing.assert_allclose(written[:2], bilan(*weather, None, fitted).runoff[:2, 12:])
     np.testing.assert_allclose(written[2], bilan_ungauged(*weather, donors=fitted).runoff[2, 12:])
+    assert written.calibration_status.values.tolist() == [0, 0, 1]
     assert Path("runoff_flow.png").exists()
     for flag in ("--parameters", "--donors"):
         again = ["bilan", "pr.nc", "tas.nc", flag, "runoff_calibration.nc", "--out", "again.nc"]

@@ -129,6 +129,9 @@ def test_a_run_resumes_at_any_step(data, freq):
         later = data.isel(time=slice(cut, None))
         rest = bilan(later.precipitation, later.temperature, initial=whole.isel(time=slice(cut)))
         xr.testing.assert_equal(rest, whole.isel(time=slice(cut, None)))
+    step = data.isel(time=[13])
+    one = bilan(step.precipitation, step.temperature, initial=whole.isel(time=slice(13)))
+    xr.testing.assert_equal(one, whole.isel(time=[13]))
     with pytest.warns(UserWarning, match="not the step before"):
         bilan(later.precipitation, later.temperature, initial=whole)
 
