@@ -188,6 +188,25 @@ def shrinkage():
         yield report(case, fit.isel(cells), truth.isel(cells), (86, 94), n_boot=300)
 
 
+def low_flows():
+    """The 10-year low flow, and the rarity of that same flow."""
+    logs = stats.pearson3(-0.5, 1, 0.3)
+    for dist, p0, years in itertools.product(("logpe3", "weibull"), (0, 0.04), (25, 50)):
+        case = f"minima, {dist}, p0 {p0}, {years} years, T = 10"
+        chances = np.append(exceedances(generator(case), years), np.full((1, RECORDS), 0.1), 0)
+        p = np.maximum((chances - p0) / (1 - p0), 0)
+        weibull = stats.weibull_min(2, 0 if p0 else 3, 8)
+        flows = np.where(p > 0, 10 ** logs.ppf(p) if dist == "logpe3" else weibull.ppf(p), 0)
+        method = "moments" if dist == "logpe3" else "lmoments"
+        fit = yearly(flows[:-1]).drought.fit(model="minima", dist=dist, method=method)
+        yield report(case, fit, flows[-1, 0], (86, 94), 10)
+        rarity = fit.drought.rarity(flows[-1, 0]).where(fit.status == 0, drop=True)
+        covered = 100 * ((rarity.lower <= 10) & (rarity.upper >= 10)).mean().item()
+        holds, target = within(covered, (86, 94))
+        print(f"| {case} | rarity | {covered:.1f} | | {target} |", flush=True)
+        yield holds
+
+
 def trends():
     case = "gev, shape 0.1, 80 years, location rising by 2 scales, last year"
     law, rise = maxima_law("gev", 0.1), np.linspace(0, 4, 80)[:, None]
@@ -200,6 +219,6 @@ def trends():
 if __name__ == "__main__":
     studies = (maxima, methods, other_laws, events, changing_years, regions, neighbours, trends)
     run(
-        (*studies, unlike_sites, shrinkage, mevd_bias),
+        (*studies, unlike_sites, shrinkage, low_flows, mevd_bias),
         ["Case", "Method", "Coverage (%)", "Width", "Target (%)"],
     )

@@ -158,6 +158,58 @@ def regional():
     yield row("The same over 10,000 cells", f"{small:.2f} s", large / small, at_most=12)
 
 
+def shrinkage():
+    def cost(cells):
+        lon, lat = np.random.default_rng(0).uniform(0, 40, (2, cells))
+        data = gev_maxima(cells, 115).assign_coords(lon=("cell", lon), lat=("cell", lat))
+        shrunk = partial(data.drought.fit, dist="gpd", shrink=True)
+        seconds = best(shrunk, 3)
+        tracemalloc.start()
+        shrunk()
+        memory = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        return seconds, memory, best(lambda: data.drought.fit(dist="gpd"))
+
+    (small, little, _), (large, much, at_site) = cost(25_000), cost(100_000)
+    detail = f"{large:.2f} s; at-site {at_site:.2f} s"
+    yield row("Shrinkage, 100,000 cells × 115 years", detail, large / at_site, at_most=30)
+    yield row("The same over 25,000 cells: time", f"{small:.2f} s", large / small, at_most=5.5)
+    yield row("The same: memory", f"{little:.0f} to {much:.0f} MB", much / little, at_most=5)
+
+
+def plain_7q10(flow):
+    def lowest(year):
+        return year.rolling(time=7).mean().min("time")
+
+    lows = flow.resample(time="YS-APR").map(lowest)
+    logs = np.log10(lows.values.astype(float))
+    law = stats.pearson3(stats.skew(logs, bias=False), logs.mean(0), logs.std(0, ddof=1))
+    return 10 ** law.ppf(0.1)
+
+
+def low_flows():
+    dates = xr.date_range("1981-04-01", "2021-03-31", freq="D")
+    values = np.exp(np.random.default_rng(0).standard_normal((len(dates), 10_000), np.float32))
+    flow = xr.DataArray(values, {"time": dates}, ["time", "cell"], attrs={"units": "m3 s-1"})
+
+    def ours(data):
+        lows = data.drought.block_minima(smooth=7, year_start=4, min_coverage=1)
+        fit = lows.drought.fit(model="minima", dist="logpe3", method="moments")
+        return fit.drought.return_level(10).compute()
+
+    np.testing.assert_allclose(ours(flow[:, :50]).squeeze(), plain_7q10(flow[:, :50]), rtol=1e-4)
+    seconds, plain = best(partial(ours, flow), 3), best(partial(plain_7q10, flow), 2)
+    with tempfile.TemporaryDirectory() as folder:
+        flow.to_netcdf(f"{folder}/flow.nc")
+        read = best(lambda: xr.load_dataarray(f"{folder}/flow.nc"), 3)
+    work, detail = "Daily flow to 7Q10, 10,000 series × 40 years", f"{seconds:.2f} s"
+    if plain / seconds >= 20:  # either target will do
+        yield row(work, f"{detail}; plain xarray {plain:.1f} s", plain / seconds, at_least=20)
+    else:
+        detail += f"; reading {read:.2f} s; plain xarray {plain:.1f} s"
+        yield row(work, detail, seconds / read, at_most=2)
+
+
 def homogeneity():
     fit, rng = gev_maxima(1000, 115).drought.fit(regions=1), np.random.default_rng(0)
     ours = best(lambda: fit.drought.homogeneity(n_sim=500), 2)
@@ -209,5 +261,5 @@ def startup():
 
 
 if __name__ == "__main__":
-    at_site = [lmoments, events, atlas, startup, likelihood, mevd, trend_gev]
-    run([*at_site, regional, homogeneity, intervals, interval_memory, regional_test])
+    at_site = [lmoments, events, atlas, startup, likelihood, mevd, trend_gev, low_flows]
+    run([*at_site, regional, shrinkage, homogeneity, intervals, interval_memory, regional_test])

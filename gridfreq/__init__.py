@@ -11,6 +11,7 @@ from gridfreq._progress import progress
 from gridfreq.accessor import DroughtAccessor
 from gridfreq.errors import InputError
 from gridfreq.fits.parameters import from_parameters
+from gridfreq.fits.seasons import combine_seasons
 from gridfreq.status import Status
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ __all__ = [
     "DroughtAccessor",
     "InputError",
     "Status",
+    "combine_seasons",
     "from_parameters",
     "hydrology",
     "indices",

@@ -8,9 +8,10 @@ from gridfreq import catchments, fitting
 from gridfreq._forwarding import Holder, forward
 from gridfreq.change import periods, trend
 from gridfreq.diagnostics import arrivals, comparison, goodness, summary, thresholds, validation
-from gridfreq.events import blocks, peaks, runs, table, threshold, tides
+from gridfreq.events import extremes, peaks, runs, table, threshold, tides
 from gridfreq.fits import covariates, largest, shift, simulate
 from gridfreq.regional import cluster, dependence, features, growth, homogeneity, lmoments, pooling
+from gridfreq.severity import durations, during, rarity
 from gridfreq.uncertainty import intervals, predictive, reduction
 
 if TYPE_CHECKING:
@@ -31,7 +32,9 @@ class DroughtAccessor(Holder):
     events = forward(runs.events)
     peaks = forward(peaks.peaks)
     to_table = forward(table.to_table)
-    block_maxima = forward(blocks.block_maxima)
+    block_maxima = forward(extremes.block_maxima)
+    block_minima = forward(extremes.block_minima)
+    during = forward(during.during)
 
     # Looking at a series or its events
     lmoments = forward(lmoments.lmoments)
@@ -39,6 +42,7 @@ class DroughtAccessor(Holder):
     threshold_diagnostics = forward(thresholds.threshold_diagnostics)
     poisson_checks = forward(arrivals.poisson_checks)
     event_autocorrelation = forward(arrivals.event_autocorrelation)
+    severity_duration = forward(durations.severity_duration)
     trend = forward(trend.trend)
     compare = forward(comparison.compare)
     contingency = forward(comparison.contingency)
@@ -49,6 +53,7 @@ class DroughtAccessor(Holder):
     at = forward(covariates.at)
     return_level = forward(predictive.return_level)
     return_period = forward(predictive.return_period)
+    rarity = forward(rarity.rarity)
     largest = forward(largest.largest)
     simulate = forward(simulate.simulate)
     sensitivity = forward(shift.sensitivity)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError
+from gridfreq.events.seasons import Months
 from gridfreq.fits.at_site import fit_at_site
 from gridfreq.fits.covariates import fit_with_covariates
 from gridfreq.fits.spec import FitSpec
@@ -26,6 +27,7 @@ def fit(
     block: int | Literal["auto"] = 1,
     year_start: int = 1,
     min_coverage: float = 0.8,
+    months: Months = None,
     min_size: int = 5,
     location: float | Literal["free"] | None = None,
     zero_inflated: bool | None = None,
@@ -45,7 +47,7 @@ def fit(
     dim: Hashable | None = None,
     **model_options: Any,
 ) -> xr.Dataset:
-    """Fit a model of the block maximum to every cell of a series, or of a table of L-moments.
+    """Fit a model of a block's worst value to every cell of a series or a table of L-moments.
 
     Parameters
     ----------
@@ -53,25 +55,29 @@ def fit(
         The variable, if a Dataset has several. 0 means that nothing happened, NaN not observed.
     dist : str, optional
         The law F: "gev", "gpd", "gumbel", "exponential", "gamma", "weibull", "lognormal",
-        "loglogistic", "glo", "gno", "pe3" or "kappa"; for durations also "geometric" or
-        "poisson". By default "gev" for maxima, "gpd" for "pot" and "weibull" otherwise.
-    model : {"maxima", "pot", "mevd", "smev"}
-        Zero-inflated block maxima; Poisson arrivals; the MEVD; or its simplified form.
-    method : {"lmoments", "ml", "gml", "n1", "n2", "n3", "n4", "ls"}, optional
+        "loglogistic", "glo", "gno", "pe3", "logpe3", "normal" or "kappa"; for durations
+        also "geometric" or "poisson". By default "gev" for maxima, "gpd" for "pot" and
+        "weibull" otherwise.
+    model : {"maxima", "minima", "pot", "mevd", "smev"}
+        Zero-inflated block maxima; block minima, whose T-year level is undercut with a
+        probability of 1/T a year; Poisson arrivals; the MEVD; or its simplified form.
+    method : {"lmoments", "moments", "ml", "gml", "n1", "n2", "n3", "n4", "ls"}, optional
         L-moments by default. With `censor`, "ls" for the Weibull law and "ml" for the others.
     block : int or "auto"
         Years in a block. With "auto" each cell takes the shortest that averages 8 events, and
         reports it in the variable ``block``.
-    year_start, min_coverage
+    year_start, min_coverage, months
         See `block_maxima`.
     min_size : int
         A cell with fewer values to fit is flagged.
     location : float or "free", optional
         Fix the lower bound of F, or estimate it. By default it is 0 (1 for the discrete laws),
         or the floor of a sample that ``min_deficit`` or ``min_duration`` has cut. It is free for
-        "gpd" and "exponential" maxima by L-moments.
+        "gpd" and "exponential" maxima by L-moments. It is free for "weibull" minima too, but 0
+        where it would be negative or a minimum is 0.
     zero_inflated : bool, optional
-        For "maxima": whether 0 means no event. By default it does, unless the cell has negative
+        For "maxima" and "minima": whether 0 has a probability of its own. By default it has,
+        unless the cell has negative
         values.
     threshold : float or DataArray, optional
         For the other models: events are the values above it (0 by default), and F is fitted to
@@ -87,9 +93,9 @@ def fit(
         Let sites borrow from each other; see `regionalize`. Labels that are lazy are
         computed, unless they come from ``cluster`` with a fixed k.
     covariates : str, DataArray, list or mapping, optional
-        For "maxima" by likelihood (then the default method): series that the parameters follow.
-        Each is "time" (in years), a variable's name, or a DataArray along time, which is averaged
-        over each block. The parameters are reported at the covariates' means; see `at`.
+        For block extremes by likelihood (then the default method): series that the parameters
+        follow. Each is "time" (in years), a variable's name, or a DataArray along time, which is
+        averaged over each block. The parameters are reported at the covariates' means; see `at`.
     varying : str, list or mapping, optional
         Which of "location", "scale" and "p0" follow the covariates, or for each the names that it
         follows. By default the location; the scale, if the lower bound is fixed.
@@ -115,6 +121,7 @@ def fit(
         block=block,
         year_start=year_start,
         min_coverage=min_coverage,
+        months=months,
         **own,
     )
     pooling = chosen_pooling(

@@ -23,6 +23,7 @@ class Status(IntEnum):
     INFINITE_MEAN = 10
     NO_REGION = 11
     INDEX_NEAR_ZERO = 12
+    ALWAYS_ZERO = 13
 
     @property
     def cause(self) -> str:
@@ -44,6 +45,7 @@ _CAUSES = {
     Status.INFINITE_MEAN: "the fitted tail is so heavy that its mean is infinite",
     Status.NO_REGION: "in no region, or in one with no usable site",
     Status.INDEX_NEAR_ZERO: "values of both signs, whose mean is too near 0 to pool by",
+    Status.ALWAYS_ZERO: "the minimum is 0 in every block, and so is every level",
 }
 
 

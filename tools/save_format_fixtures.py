@@ -27,7 +27,11 @@ fits = {
     "smev": deficit.drought.fit(model="smev", censor=0.5),
     "regions": deficit.drought.fit(dist="gpd", regions=["hills", "hills", "plain", "plain"]),
     "covariates": flow.drought.fit(dist="gumbel", covariates="time"),
+    "shrunk": deficit.drought.fit(dist="gpd", shrink=True, traits=flow.mean("time")),
+    "minima": flow.drought.fit(model="minima", dist="logpe3", method="moments", months=[12, 1, 2]),
 }
+summer = flow.drought.block_minima(smooth=2, months=[6, 7, 8]).drought.fit(model="minima")
+fits["seasons"] = gridfreq.combine_seasons({"winter": fits["minima"], "summer": summer})
 
 folder = Path(__file__).parents[1] / "tests" / "fixtures" / f"format_{FORMAT}"
 folder.mkdir(parents=True)

@@ -181,6 +181,22 @@ def drought_census(values: Array) -> Array:
 
 
 @kernel
+def fill_gaps(values: Array, longest: int) -> Array:
+    """Interpolate linearly over each inner gap of up to `longest` steps."""
+    out = values.copy()
+    for row in range(len(values)):
+        last = -1
+        for i in range(values.shape[1]):
+            if np.isfinite(values[row, i]):
+                if last >= 0 and 1 < i - last <= longest + 1:
+                    slope = (values[row, i] - values[row, last]) / (i - last)
+                    for k in range(last + 1, i):
+                        out[row, k] = values[row, last] + slope * (k - last)
+                last = i
+    return out
+
+
+@kernel
 def moving_sum(values: Array, back: int, ahead: int) -> Array:
     """Sum each window afresh: a running sum drifts, and would break ties with a threshold."""
     out = np.full(values.shape, np.nan)

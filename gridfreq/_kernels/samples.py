@@ -121,6 +121,44 @@ def block_summary(values: Array, edges: Array, share: Array) -> tuple[Array, Arr
 
 
 @kernel
+def lowest_means(
+    values: Array, edges: Array, share: Array, follows: Array, width: int, sign: float
+) -> tuple[Array, Array]:
+    """Each block's lowest mean of `width` consecutive steps, and its observed time in years.
+
+    A `sign` of -1 gives the highest. A step with a `share` of 0 is out of season, and `follows`
+    says whether a step comes right after the one before.
+    """
+    found = np.empty((len(values), len(edges) - 1))
+    years = np.empty(found.shape)
+    for row in range(len(values)):
+        series = values[row]
+        for block in range(len(edges) - 1):
+            lowest, total, observed = np.inf, 0.0, 0.0
+            end, length, zeros, infinite = -1, 0, 0, False
+            for i in range(edges[block], edges[block + 1]):
+                value = sign * series[np.uint64(i)]
+                if value != value or share[np.uint64(i)] == 0:
+                    length = 0
+                    continue
+                observed += share[np.uint64(i)]
+                infinite |= abs(value) == np.inf
+                if length == 0 or not follows[np.uint64(i)]:
+                    length, total, zeros = 0, 0.0, 0
+                total += value - (sign * series[np.uint64(i - width)] if length >= width else 0.0)
+                length, zeros = length + 1, (zeros + 1) * (value == 0)
+                if zeros >= width:  # a running sum drifts, and a dry river must give exactly 0
+                    total = 0.0
+                if length >= width and total <= lowest:
+                    lowest, end = total, i
+            total = np.nan if end < 0 else 0.0
+            for i in range(max(end + 1 - width, 0), end + 1):
+                total += series[i]
+            found[row, block], years[row, block] = np.inf if infinite else total / width, observed
+    return found, years
+
+
+@kernel
 def block_excesses(values: Array, edges: Array, used: Array, threshold: Array) -> Array:
     """The excesses of each used block, as (cell, block, event) padded with NaN."""
     width = 1

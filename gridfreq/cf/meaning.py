@@ -4,6 +4,7 @@ A result writes it as attributes, which survive selecting and saving. The length
 `cf.time`, and units are in `cf.units`.
 """
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -34,6 +35,8 @@ class Meaning:
     block, year_start, months
         Each value is the extreme of `block` years that start in that month, within these months.
         `block` is None where the series does not say so.
+    extreme : {"maximum", "minimum", None}
+        What each value is of its time, if the series says so.
     excess_over : str or None
         The values are measured from the threshold in this coordinate. Their levels are those of
         `level_name`.
@@ -50,6 +53,7 @@ class Meaning:
     block: int | None = None
     year_start: int = 1
     months: tuple[int, ...] | None = None
+    extreme: str | None = None
     excess_over: str | None = None
     peaks_over: str | None = None
     level_name: str | None = None
@@ -71,6 +75,7 @@ class Meaning:
             block=int(attrs[BLOCK_YEARS]) if BLOCK_YEARS in attrs else None,
             year_start=int(attrs.get("year_start", 1)),
             months=read_months(attrs),
+            extreme=_extreme(attrs),
             excess_over=attrs.get(EXCESS_OVER),
             peaks_over=attrs.get("peaks_over"),
             level_name=attrs.get("level_name"),
@@ -83,6 +88,7 @@ class Meaning:
     def value_attrs(self) -> dict[str, Any]:
         """The attributes of a variable whose values are taken from this series."""
         attrs = {
+            "block_extreme": self.extreme,
             EXCESS_OVER: self.excess_over,
             "peaks_over": self.peaks_over,
             "level_name": self.level_name,
@@ -119,6 +125,18 @@ def warn_of_loss(data: xr.Dataset, name: str) -> None:
             f"The table {name!r} cannot hold {', nor '.join(lost)}, so a fit of it may give other "
             "levels: save to netCDF or zarr to go on working with it."
         )
+
+
+def _extreme(attrs: Mapping[Any, Any]) -> str | None:
+    """From gridfreq's own attribute, the last of the CF cell methods, or the long name."""
+    methods = re.findall(
+        r":\s+(\w+)\b(?!:)", re.sub(r"\(.*?\)", "", str(attrs.get("cell_methods", "")))
+    )
+    named = re.findall(
+        r"(?:annual|yearly) (maximum|minimum)", str(attrs.get("long_name", "")).lower()
+    )
+    found = attrs.get("block_extreme") or next(iter([*methods[-1:], *named]), None)
+    return found if found in ("maximum", "minimum") else next(iter(named), None)
 
 
 def read_months(attrs: Mapping[Any, Any]) -> tuple[int, ...] | None:

@@ -154,6 +154,10 @@ class TimeAxis:
         """Whether slots are one fixed step of up to a year apart, so that holes can be dated."""
         return self.spans is None and not self.skips_leap_days and self.step_months <= 12
 
+    def span_name(self, steps: int) -> str:
+        """A number of steps as an adjective, such as "7-day"."""
+        return f"{steps}-{'step' if self.step_name[0].isdigit() else self.step_name}"
+
     @property
     def step_name(self) -> str:
         """The step in words, such as "day" or "3 months"."""

@@ -16,7 +16,8 @@ from gridfreq.cf.metadata import SAME, Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, require_count
-from gridfreq.events.blocks import Blocks
+from gridfreq.events.blocks import BlockRule, Blocks
+from gridfreq.events.seasons import Months
 
 _COUNTS = {
     "n": ("number of events", "1"),
@@ -33,6 +34,7 @@ def event_statistics(
     *,
     periods: int | Sequence[tuple[int, int]] | None = None,
     year_start: int = 1,
+    months: Months = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Count the events of each period, and average each of their properties.
@@ -46,6 +48,8 @@ def event_statistics(
         included. By default the whole record, with no dimension ``period``.
     year_start : int
         The month in which a year starts.
+    months : sequence of int, optional
+        Count only the events that start in this season, which then stands for its year.
     dim : str, optional
         The time dimension, if it is not found.
 
@@ -65,7 +69,7 @@ def event_statistics(
         raise InputError("These are no event variables: pass the result of events or peaks.")
     # A tie with an inclusive threshold has a duration but no deficit.
     marker = series[next(name for name in ("duration", "excess", *series) if name in series)]
-    years = Blocks.of(axis, 1, year_start, 0)
+    years = BlockRule.checked(1, year_start, 0, months).divide(axis)
     ends = _ends(periods, years.year)
     steps = np.searchsorted(years.year, ends + np.array([0, 1]))
     function = partial(_period_block, axis=axis, blocks=years, steps=steps)
@@ -108,7 +112,7 @@ def _period_block(block: Arrays, axis: TimeAxis, blocks: Blocks, steps: Array) -
     def by_period(terms: Array) -> Array:
         return np.column_stack([terms[:, start:stop].sum(axis=1) for start, stop in steps])
 
-    marker = axis.ascending(block["marker"])
+    marker = blocks.in_season(axis.ascending(block["marker"]))
     is_event = np.isfinite(marker) & (marker != 0)
     n = by_period(is_event)
     if "values" in block:

@@ -13,7 +13,8 @@ import xarray as xr
 
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.time import TimeAxis
-from gridfreq.cf.variables import conform, select
+from gridfreq.cf.variables import conform
+from gridfreq.cli import questions
 from gridfreq.cli.settings import Settings
 from gridfreq.errors import InputError, require_count, require_fraction
 from gridfreq.fits.levels import checked_periods
@@ -30,14 +31,9 @@ Opener: TypeAlias = Callable[[str | None], xr.Dataset]
 def fit_input(series: xr.DataArray, settings: Settings) -> xr.Dataset:
     """Stage 1: the at-site fit. Whatever is wrong with the settings is refused here, at once."""
     axis = TimeAxis.of(series, settings.dim)
-    if settings.fill is not None:
-        series = series.fillna(settings.fill).assign_attrs(series.attrs)
-    if settings.section("events"):
-        events = series.drought.events(dim=settings.dim, **settings.section("events"))
-        series = select(events, settings.measure)
-    elif settings.measure != "deficit":
-        raise InputError("--measure names an event variable: pass --threshold or --quantile too.")
-    fit = series.drought.fit(dim=settings.dim, threshold=settings.above, **settings.fitting())
+    values = questions.values_to_fit(series, settings)
+    time = settings.dim if settings.dim in values.dims else None
+    fit = values.drought.fit(dim=time, threshold=settings.above, **settings.fitting())
     spec = FitSpec.of(fit)
     checked_periods(list(settings.periods), spec, "annual")
     _require_long_enough(axis, spec)
@@ -91,16 +87,15 @@ def form_regions(
     return Regional(labels, traits=names, method=settings.clustering, gap=gap)
 
 
-def pool(
-    fit: xr.Dataset,
-    regional: Regional | None,
-    inputs: Mapping[str, xr.DataArray],
-    settings: Settings,
-) -> xr.Dataset:
-    """Stage 2: the fit in these regions, or the shrunk one."""
+def pooling(
+    regional: Regional | None, inputs: Mapping[str, xr.DataArray], settings: Settings
+) -> dict[str, Any]:
+    """Stage 2: the options that pool the fit in these regions, or shrink it; empty if neither."""
     if regional is not None:
-        return fit.drought.regionalize(regions=regional.labels, weights=settings.weights)
-    return fit.drought.regionalize(shrink=True, traits=xr.Dataset(inputs) if inputs else None)
+        return {"regions": regional.labels, "weights": settings.weights}
+    if settings.shrink:
+        return {"shrink": True, "traits": xr.Dataset(inputs) if inputs else None}
+    return {}
 
 
 def derive_levels(fit: xr.Dataset, settings: Settings) -> xr.Dataset:

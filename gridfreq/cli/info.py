@@ -23,6 +23,10 @@ from gridfreq.io.tables.flags import flag_names
 #: Shares are counted from about this many values of each variable.
 SAMPLE_VALUES = 3 * 10**7
 _FEWEST_TO_SHRINK = 10
+_7Q10 = (
+    "--model minima --smooth 7 --year-start 4 --min-coverage 1 --dist logpe3 --method moments "
+    "--periods 10"
+)
 # What the names of some kinds of variable hold.
 _INDEX = r"pdsi|pmdi|\b(spe?i|ssi|sri)(\b|_|\d)|drought (severity )?index"
 _FLOW = "flow|discharge|runoff|qobs"
@@ -81,6 +85,10 @@ def describe_input(data: xr.Dataset, dim: str | None, arguments: Sequence[str]) 
             flags, meaning = [*flags, "--shrink"], f"{meaning}, borrowing from nearby cells"
         command = ["gridfreq", "run", *arguments, "--var", str(main), *flags]
         yield f"Try:       {meaning}\n  {shlex.join(command)} --periods 10 50 100 --out results"
+        if _is_called(data[main], _FLOW) and axis.step_name == "day":
+            low_flow = ["gridfreq", "run", *arguments, "--var", str(main), *_7Q10.split()]
+            yield "Or:        the 10-year 7-day low flow (7Q10), in years from April"
+            yield f"  {shlex.join(low_flow)}"
 
 
 def _is_worth_shrinking(series: xr.DataArray, axis: TimeAxis) -> bool:

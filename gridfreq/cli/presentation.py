@@ -9,7 +9,7 @@ from gridfreq.cf.space import GEOMETRY
 from gridfreq.cli.exporting import export
 from gridfreq.io import save
 
-_PICTURES = ("return_levels", "regions")
+_PICTURES = ("return_levels", "regions", "rarity", "severity_duration")
 #: The files that `present` can write.
 PRESENTED = (*(name + suffix for name in _PICTURES for suffix in (".png", ".csv")), "report.html")
 #: Up to this many stations get a table.
@@ -27,6 +27,13 @@ def present(
     if levels["status"].ndim < 2 and levels["status"].size <= TABLE_SITES:
         table = levels.drop_vars(GEOMETRY, errors="ignore")
         save(table.transpose(..., "return_period"), folder / "return_levels.csv")
+    for name, further in (("rarity", findings.rarity), ("severity_duration", findings.durations)):
+        if (
+            further is not None
+            and levels["status"].ndim < 2
+            and further["status"].size <= TABLE_SITES
+        ):
+            save(further.drop_vars(GEOMETRY, errors="ignore").drop_attrs(), folder / f"{name}.csv")
     if findings.regional is not None:
         save(report.regional_table(findings, checks), folder / "regions.csv")
     export(findings, checks, folder, form, command)

@@ -11,7 +11,7 @@ import xarray as xr
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import select
-from gridfreq.cli import analysis, folder, runfile
+from gridfreq.cli import analysis, folder, questions, runfile
 from gridfreq.cli.computing import computing
 from gridfreq.cli.exporting import EXPORTS, require_exportable
 from gridfreq.cli.presentation import PRESENTED, present
@@ -26,11 +26,13 @@ from gridfreq.io.scratch import scratch_folder
 from gridfreq.io.sources import local_paths
 from gridfreq.io.writing import publish, require_replaceable
 from gridfreq.report import Findings
+from gridfreq.report.questions import rarity_sentences
 
 _SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
+_RESULTS = ("return_levels", "fit", "rarity", "severity_duration")
 #: Every file that a run can write.
 _FILES = (
-    *(name + suffix for name in ("return_levels", "fit") for suffix in _SUFFIXES.values()),
+    *(name + suffix for name in _RESULTS for suffix in _SUFFIXES.values()),
     *PRESENTED,
     *EXPORTS.values(),
     runfile.NAME,
@@ -72,11 +74,14 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
             )
             command = job.settings.command(job.name)
             doubts = present(findings, drafts, command, job.warnings, job.settings.format)
+            answers = list(rarity_sentences(findings))
             counts = status_counts(findings.fit)
         if runfile.NAME in files:
             (drafts / runfile.NAME).write_text(runfile.text(job.settings, job.name), "utf-8")
         news = _publish(job, drafts, scratch)
     print(*news, sep="\n")
+    for answer in answers:
+        print(answer)
     for doubt in doubts:
         print(f"Caution: {doubt}")
     print(f"{counts['fitted']} of {sum(counts.values())} cells fitted.")
@@ -98,12 +103,16 @@ def _analyse(
     lazy_fit = analysis.fit_input(series, settings)
     require_exportable(lazy_fit, settings.format)
     inputs = analysis.per_cell_inputs(data, open_input, settings, lazy_fit["status"])
+    observed = questions.observed(series, lazy_fit, settings)
+    questions.by_duration(series.chunk(), settings, {})  # refuses what is wrong, at once
     stack.enter_context(computing(settings))
     pooled = settings.regions is not None or settings.shrink
     fit = at_site = saved(drafts.parent / "at_site" if pooled else drafts / "fit", lazy_fit)
     regional = analysis.form_regions(at_site, inputs, settings)
-    if pooled:
-        fit = saved(drafts / "fit", analysis.pool(at_site, regional, inputs, settings))
+    if pooling := analysis.pooling(regional, inputs, settings):
+        fit = saved(drafts / "fit", at_site.drought.regionalize(**pooling))
+    rarity = observed and saved(drafts / "rarity", questions.rarity_of(observed, fit, settings))
+    durations = questions.by_duration(series, settings, pooling)
     names = [os.path.basename(path.rstrip("/").partition("?")[0]) for path in settings.input or []]
     source = ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
     events = settings.section("events")
@@ -119,6 +128,8 @@ def _analyse(
         regional=regional,
         seed=settings.seed,
         conversions=conversions(data),
+        rarity=rarity,
+        durations=durations and saved(drafts / "severity_duration", durations),
     )
 
 

@@ -112,6 +112,7 @@ class Settings:
     )
     accumulate: int | None = _option("events", "steps of a moving sum", type=int)
     smooth: int | None = _option("events", "steps of a moving mean", type=int)
+    bridge: int | None = _option("events", "interpolate gaps of up to this many steps", type=int)
     pooling: str | None = _option("events", "time, volume, sequent_peak or two_threshold")
     max_gap: int | None = _option("events", "most wet steps between pooled spells", type=int)
     max_ratio: float | None = _option("events", "largest surplus over deficit to pool", type=float)
@@ -133,6 +134,9 @@ class Settings:
     block: int | str = _option("fit", "years in a block, or auto", 1, type=_number_or_word)
     year_start: int = _option("fit", "the month in which a year starts", 1, type=int)
     min_coverage: float = _option("fit", "share of a block that must be observed", 0.8, type=float)
+    months: list[int] | None = _option(
+        "fit", "one season of each year, such as 6 7 8", nargs="+", type=int, metavar="MONTH"
+    )
     min_size: int = _option("fit", "the fewest values that a cell is fitted to", 5, type=int)
     location: float | str | None = _option(
         "fit", "a fixed lower bound, or free", type=_number_or_word
@@ -142,6 +146,14 @@ class Settings:
     )
     predictive: bool | None = _option(
         "model", "give levels that allow for the error of the fit", action=BooleanOptionalAction
+    )
+    event: str | None = _option(
+        "model",
+        "say how rare the drought of this time was: 1921, 2003-08-15 or 2018-06/2018-09",
+        metavar="DATE",
+    )
+    durations: list[int] | None = _option(
+        "model", "also give levels for means of these many steps", nargs="+", type=int, metavar="N"
     )
     seed: int = _option("model", "for intervals, clusters and tests", 0, type=int)
 
@@ -285,7 +297,7 @@ def _arguments(values: dict[str, Any]) -> list[str]:
 
 _TITLES = {
     "input": "input",
-    "events": "drought events (with none of these, the values are fitted as they are)",
+    "events": "drought events (with no threshold, the values themselves are fitted)",
     "model": "model",
     "fit": "model",
     "regions": "regions",

@@ -13,6 +13,7 @@ import xarray as xr
 from gridfreq._blockwise import Output
 from gridfreq._types import Arrays
 from gridfreq.cf.meaning import BLOCK_START
+from gridfreq.fits.at_site import wrong_tail
 from gridfreq.fits.levels import map_curves
 from gridfreq.fits.records import RECORD_DIMS, block_lengths, observed_extremes
 from gridfreq.fits.spec import FitSpec
@@ -84,6 +85,11 @@ def _unbroken_drought(seen: Evidence) -> Iterator[str]:
         )
 
 
+def _wrong_tail(seen: Evidence) -> Iterator[str]:
+    if seen.spec.meaning.extreme:
+        yield wrong_tail(seen.spec.meaning.extreme)
+
+
 def _impossible_value(seen: Evidence) -> Iterator[str]:
     if "impossible" in seen.fit:
         yield from seen.among(
@@ -99,14 +105,15 @@ def _cut_by_gaps(seen: Evidence) -> Iterator[str]:
         yield from seen.among(
             seen.fit["n_cut"] > 0,
             "a gap in the record cuts a drought short or in two, so it counts as smaller than it "
-            "was. Fill short gaps before you find the events, and look at those marked censored.",
+            "was. Bridge short gaps when you find the events, and look at those marked censored.",
         )
 
 
 def _few_values(seen: Evidence) -> Iterator[str]:
+    values = "events" if seen.spec.model.tail == "upper" else "minima above 0"
     yield from seen.among(
         seen.fit.get("effective_n", seen.fit["n"]) < FEW_VALUES,
-        f"the record has fewer than {FEW_VALUES} events, too few to pin down the tail. Go by the "
+        f"the record has fewer than {FEW_VALUES} {values}, too few to pin down the tail. Go by the "
         "interval, and pool sites or use a law with fewer parameters.",
     )
 
@@ -162,6 +169,7 @@ def _heterogeneous_region(seen: Evidence) -> Iterator[str]:
 
 
 CAUTIONS: tuple[Callable[[Evidence], Iterator[str]], ...] = (
+    _wrong_tail,
     _unbroken_drought,
     _impossible_value,
     _cut_by_gaps,

@@ -9,6 +9,7 @@ from gridfreq.diagnostics.samples import sampled_homogeneity
 from gridfreq.fits.joined import parts
 from gridfreq.fits.nonstationary import Terms
 from gridfreq.fits.records import RECORD_DIMS
+from gridfreq.fits.seasons import season_fits
 from gridfreq.fits.spec import FitSpec
 from gridfreq.regional.labels import by_region
 from gridfreq.regional.pooling import pooling_of
@@ -37,6 +38,11 @@ def summary(fit: xr.Dataset) -> Summary:
 
 
 def _described(fit: xr.Dataset) -> str:
+    if FitSpec.of(fit).seasons:
+        each = [
+            f"Season {name}\n{_described(by_region(own))}" for name, own in season_fits(fit).items()
+        ]
+        return "\n\n".join(["The year, from independent seasons.", *each])
     if any(variable.chunks is not None for variable in fit.data_vars.values()):
         fit = fit.drop_dims("step", errors="ignore").persist()  # several steps read it
     words, quantity = model_in_words(fit), FitSpec.of(fit).quantity
@@ -61,6 +67,8 @@ def model_in_words(fit: xr.Dataset) -> str:
     spec = FitSpec.of(fit)
     how = "as given" if spec.given else f"by {spec.estimator.rule.title}"
     block = "blocks chosen for each cell" if spec.blocks.is_auto else f"{spec.block}-year blocks"
+    if spec.blocks.months:
+        block += f" of the months {', '.join(map(str, spec.blocks.months))}"
     clauses = [
         f"Model: {spec.model.title}, in {block}",
         f"the {spec.law.title} law {how}",

@@ -21,6 +21,8 @@ from gridfreq.errors import InputError, require_count
 from gridfreq.estimators import Sample
 from gridfreq.estimators.sample import total
 from gridfreq.events.blocks import Blocks
+from gridfreq.events.extremes import extremes_of
+from gridfreq.events.seasons import Months
 from gridfreq.fits.at_site import Reading, fit_at_site
 from gridfreq.fits.levels import Convention, checked_periods
 from gridfreq.fits.spec import FitSpec
@@ -59,6 +61,7 @@ def cross_validate(
     block: int | None = None,
     year_start: int = 1,
     min_coverage: float = 0.8,
+    months: Months = None,
     convention: Convention = "annual",
     seed: int = 0,
     dim: Hashable | None = None,
@@ -84,7 +87,7 @@ def cross_validate(
     block : int, optional
         Years in a block, for the shuffle and for candidates that name none. By default it is the
         longest that a candidate names, which the others' must divide.
-    year_start, min_coverage, convention, seed, dim
+    year_start, min_coverage, months, convention, seed, dim
         As for ``fit`` and ``return_level``.
 
     Returns
@@ -105,7 +108,7 @@ def cross_validate(
     series = select(data, var)
     axis = TimeAxis.of(series, dim)
     series = whole_along(series, axis.dim)
-    shared = {"year_start": year_start, "min_coverage": min_coverage}
+    shared = {"year_start": year_start, "min_coverage": min_coverage, "months": months}
     readings, poolings = zip(
         *(
             _candidate(name, given, data, series, axis, block, shared)
@@ -117,7 +120,9 @@ def cross_validate(
     inputs = {"values": first.series, "origin": _or_zero(first.origin)}
     inputs |= {f"threshold {n}": _or_zero(one.threshold) for n, one in enumerate(readings)}
     rule = replace(specs[0].blocks, length=block or max(spec.block for spec in specs))
-    blocks = rule.divide(axis)
+    blocks = rule.divide(axis, first.spec.meaning)
+    if len({spec.model.tail for spec in specs}) > 1:
+        raise InputError("The candidates model different tails: compare those of one.")
     if any(blocks.length % spec.block for spec in specs):
         raise InputError(f"A candidate's block does not divide {blocks.length} years: change it.")
     sizes = _sizes(calibration, len(blocks.starts))
@@ -249,6 +254,8 @@ def _pooled_fits(reading: Reading, pooling: SitePooling, plan: _Plan) -> xr.Data
     series, axis, spec = reading.series, reading.axis, reading.spec
     # The reading has taken what the series says into its options already.
     spec, plain = replace(spec, bound_is_default=False), series.drop_attrs(deep=False)
+    if spec.meaning.block is not None:
+        spec = replace(spec, blocks=replace(spec.blocks, months=None))
     names, fits = spec.model.curve_variables(spec.law), []
     for repeat, size in itertools.product(range(plan.repeats), plan.sizes):
         function = partial(_calibration_block, axis=axis, plan=plan, repeat=repeat, size=size)
@@ -280,17 +287,21 @@ def _validate_block(block: Arrays, axis: TimeAxis, plan: _Plan) -> Arrays:
     # The count, sum and sum of squares of the error, and the count and sum of the loss.
     sums = np.zeros((5, *shape, len(plan.periods) + 1))
     failed = np.zeros(shape, dtype=int)
+    # Minima are scored as the maxima of their negatives.
+    tail = plan.candidates[0].model.tail
+    sign = 1 if tail == "upper" else -1
     for blocks, repeats in plan.rounds():
-        maxima, _ = blocks.summarise(values)
+        maxima = sign * extremes_of(values, axis, blocks, tail)
         cells = np.arange(len(values)).repeat(len(repeats))
         order = plan.order(maxima, repeats)
         shuffled = np.take_along_axis(maxima[cells], order, axis=1)
         tests = [
-            _HeldOut.of(shuffled[:, size:], block["origin"][cells], plan) for size in plan.sizes
+            _HeldOut.of(shuffled[:, size:], sign * block["origin"][cells], plan)
+            for size in plan.sizes
         ]
         for number, spec in enumerate(plan.candidates):
             threshold = block[f"threshold {number}"]
-            record = _record(values, threshold, blocks.resized(spec.block, blocks.lead), spec)
+            record = _record(values, axis, threshold, blocks.resized(spec.block, blocks.lead), spec)
             for column, (size, test) in enumerate(zip(plan.sizes, tests, strict=True)):
                 parts = blocks.length // spec.block
                 chosen = (parts * order[:, :size, None] + np.arange(parts)).reshape(len(cells), -1)
@@ -303,16 +314,16 @@ def _validate_block(block: Arrays, axis: TimeAxis, plan: _Plan) -> Arrays:
                     fit = spec.fit(record.pick(cells, chosen))
                 fit["block"] = np.full(len(cells), float(spec.block))
                 levels = spec.level(fit, test.log_g / parts) + threshold[cells, None]
-                scores = test.scores(levels).reshape(5, len(values), len(repeats), -1)
+                scores = test.scores(sign * levels).reshape(5, len(values), len(repeats), -1)
                 sums[:, :, number, column] += scores.sum(axis=2)
                 missed = (fit["status"] != 0) & (test.sample.n > 0)
                 failed[:, number, column] += missed.reshape(len(values), -1).sum(axis=1)
     mean, square, loss = sums[1] / sums[0], sums[2] / sums[0], (sums[4] / sums[3])[..., :-1]
     return {
-        "nde_mean": mean[..., :-1],
+        "nde_mean": sign * mean[..., :-1],
         "nde_std": np.sqrt(np.maximum(square - mean**2, 0))[..., :-1],
         "nde_rms": np.sqrt(square)[..., :-1],
-        "largest_nde_mean": mean[..., -1],
+        "largest_nde_mean": sign * mean[..., -1],
         "largest_nde_rms": np.sqrt(square)[..., -1],
         "quantile_loss": loss,
         "n_failed": failed,
@@ -320,9 +331,13 @@ def _validate_block(block: Arrays, axis: TimeAxis, plan: _Plan) -> Arrays:
     }
 
 
-def _record(values: Array, threshold: Array, blocks: Blocks, spec: FitSpec) -> Record:
+def _record(
+    values: Array, axis: TimeAxis, threshold: Array, blocks: Blocks, spec: FitSpec
+) -> Record:
     if isinstance(spec.model, BlockModel):
-        return spec.model.record(blocks.summarise(values)[0], np.any(values < 0, axis=1))
+        return spec.model.record(
+            extremes_of(values, axis, blocks, spec.model.tail), np.any(values < 0, axis=1)
+        )
     return Record.of_events(values, threshold, blocks)
 
 

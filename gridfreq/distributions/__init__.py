@@ -4,6 +4,7 @@ from gridfreq.distributions.discrete import GEOMETRIC, POISSON
 from gridfreq.distributions.generalized import EXPONENTIAL, GEV, GLO, GNO, GPD, GUMBEL
 from gridfreq.distributions.kappa import KAPPA
 from gridfreq.distributions.law import Law, LMoments, Parameters
+from gridfreq.distributions.normal import LOGPE3, NORMAL
 from gridfreq.distributions.pearson import PE3
 from gridfreq.distributions.positive import GAMMA, LOGLOGISTIC, LOGNORMAL, WEIBULL
 
@@ -13,6 +14,6 @@ LAWS: dict[str, Law] = {
     law.name: law
     for law in (
         *(GEV, GPD, GUMBEL, EXPONENTIAL, GAMMA, WEIBULL, LOGNORMAL, LOGLOGISTIC),
-        *(GLO, GNO, PE3, KAPPA, GEOMETRIC, POISSON),
+        *(GLO, GNO, PE3, KAPPA, GEOMETRIC, POISSON, NORMAL, LOGPE3),
     )
 }

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from gridfreq._types import Array
-from gridfreq.distributions.law import Law
+from gridfreq.distributions.law import Law, Parameters
 
 _LOG2, _LOG3, _LOG4 = np.log([2.0, 3.0, 4.0])
 
@@ -158,5 +158,10 @@ GNO = _family(
     compiled_base=3,
 )
 
-GUMBEL = _at_shape_zero(GEV, "gumbel", "Gumbel")
+GUMBEL = replace(
+    _at_shape_zero(GEV, "gumbel", "Gumbel"),
+    from_moments=lambda mean, deviation, skewness: Parameters(
+        mean - np.euler_gamma * deviation * np.sqrt(6) / np.pi, deviation * np.sqrt(6) / np.pi
+    ),
+)
 EXPONENTIAL = _at_shape_zero(GPD, "exponential", "exponential")

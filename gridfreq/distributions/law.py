@@ -79,6 +79,20 @@ class Law:
     #: The base law of the compiled likelihood, if there is one.
     compiled_base: int | None = None
     discrete: bool = False
+    #: The parameters from a mean, a standard deviation and a skewness, where that is usual.
+    from_moments: Callable[[Array, Array, Array], Parameters] | None = None
+    #: For a law of logarithms, the one that they follow. Its moments are theirs too.
+    of_logarithms: "Law | None" = None
+
+    @property
+    def of_moments(self) -> "Law":
+        """The law that a fit's moments and parameters belong to."""
+        return self.of_logarithms or self
+
+    @np.errstate(all="ignore")
+    def on_scale_of_moments(self, values: Array) -> Array:
+        """Values as that law takes them. One that has no logarithm is minus infinity."""
+        return values if self.of_logarithms is None else np.log10(np.maximum(values, 0))
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

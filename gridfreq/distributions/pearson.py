@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from gridfreq._types import Array
-from gridfreq.distributions.law import Law
+from gridfreq.distributions.law import Law, Parameters
 from gridfreq.distributions.positive import GAMMA
 
 # Below this skewness the gamma functions lose digits, and Wilson and Hilferty's cube is better.
@@ -67,4 +67,5 @@ PE3 = Law(
     plausible_shapes=(-12, 12),
     quick_isf=lambda q, skew: _isf(q, skew, GAMMA.quick),
     likelihood_range=(-2, 2),
+    from_moments=Parameters,
 )

@@ -22,6 +22,8 @@ class Estimator:
     location: float | None
     min_size: int
     censor: float | None = None
+    #: The user asked for a free bound, so no model may put another in its place.
+    free_bound: bool = False
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -75,17 +77,25 @@ class Estimator:
         status = sample.screen(max(self.min_size, self.n_parameters, 2))
         if self.location is not None:
             status = flag(status, sample.values[:, 0] < self.location, Status.OUTSIDE_SUPPORT)
+        if self.law.of_logarithms is not None:
+            status = flag(status, sample.values[:, 0] <= 0, Status.OUTSIDE_SUPPORT)
         if self.law.discrete and self.location is not None:
             fractional = np.any((sample.values - self.location) % 1 > 0, axis=1)
             status = flag(status, fractional, Status.OUTSIDE_SUPPORT)
         return status
+
+    def for_moments(self, sample: Sample) -> Sample:
+        """The sample whose moments a fit matches: that of the logarithms, for such a law."""
+        if self.law.of_logarithms is None:
+            return sample
+        return replace(sample, values=self.law.on_scale_of_moments(sample.values))
 
     @np.errstate(all="ignore")
     def fit(self, sample: Sample, spare: Array | None = None) -> Estimate:
         """Fit every sample. `spare` marks values that a censored regression leaves out."""
         if spare is not None:
             sample = replace(sample, exclude=spare)
-        status = self.screen(sample)
+        status, sample = self.screen(sample), self.for_moments(sample)
         rows = np.flatnonzero(status == Status.OK)
         columns = np.full((4 + len(self.detail_names), len(status)), np.nan)
         if rows.size:

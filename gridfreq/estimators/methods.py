@@ -9,7 +9,7 @@ import numpy as np
 from gridfreq.distributions import Law
 from gridfreq.estimators import norms, regression
 from gridfreq.estimators.likelihood import Likelihood
-from gridfreq.estimators.sample import Estimate, Sample
+from gridfreq.estimators.sample import Estimate, Sample, total
 from gridfreq.status import Status, flag
 
 
@@ -17,6 +17,16 @@ def _by_lmoments(law: Law, sample: Sample, location: Any, censor: float | None) 
     parameters = law.from_lmoments(sample.moments, location)
     status = flag(np.zeros(len(sample.n)), np.isnan(parameters.scale), Status.NO_SOLUTION)
     return Estimate(parameters, status)
+
+
+def _by_moments(law: Law, sample: Sample, location: Any, censor: float | None) -> Estimate:
+    """The variance and the skewness are corrected for the sample's size, as the USGS does."""
+    assert law.from_moments is not None
+    n, known, mean = sample.n, ~np.isnan(sample.values), sample.moments.l1
+    departures = sample.values - mean[:, None]
+    deviation = np.sqrt(total(departures**2, known) / (n - 1))
+    skewness = total(departures**3, known) * n / ((n - 1) * (n - 2)) / deviation**3
+    return Estimate(law.from_moments(mean, deviation, skewness), np.zeros(len(n), dtype=np.int8))
 
 
 def _by_likelihood(
@@ -52,12 +62,19 @@ class Method(NamedTuple):
 
 
 def _is_smooth(law: Law) -> bool:
-    return not law.discrete and law.n_shapes < 2
+    return not law.discrete and law.n_shapes < 2 and law.of_logarithms is None
 
 
 METHODS = {
     "lmoments": Method(
         "L-moments", lambda law: True, citation="Hosking and Wallis 1997", by_moments=True
+    ),
+    "moments": Method(
+        "moments",
+        lambda law: law.from_moments is not None,
+        fit=_by_moments,
+        citation="Riggs 1972",
+        by_moments=True,
     ),
     "ml": Method(
         "maximum likelihood",

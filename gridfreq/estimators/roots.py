@@ -42,3 +42,32 @@ def find_roots(
         state = (rows, np.where(trusted, trial, fallback), x, value, low, high)
         rows, x, last_x, last_value, low, high = (array[going] for array in state)
     return roots
+
+
+@np.errstate(all="ignore")
+def solve_between(
+    function: Callable[[Array, Array], Array], one: Array, other: Array, unit: Array
+) -> Array:
+    """Solve a monotone ``function(x, rows) = 0`` between two ends, in every row.
+
+    With no change of sign the result is the nearer end, as at a mass of probability. An end may be
+    very far out, so the search is on a scale that is logarithmic beyond `unit` from the first.
+    """
+    from scipy.optimize.elementwise import find_root
+
+    def misfit(place: Array, rows: Array) -> Array:
+        return function(one[rows] + unit[rows] * np.sinh(place), rows)
+
+    at_one, at_other = (function(end, np.arange(len(one))) for end in (one, other))
+    roots = np.where(abs(at_one) <= abs(at_other), one, other)
+    if (rows := np.flatnonzero(at_one * at_other < 0)).size:
+        reach = np.arcsinh((other - one) / unit)[rows]
+        ends, tolerances = (
+            (np.minimum(reach, 0), np.maximum(reach, 0)),
+            {"xatol": 1e-11, "fatol": 1e-11},
+        )
+        place = find_root(misfit, ends, args=(rows,), tolerances=tolerances).x
+        roots[rows] = np.where(
+            np.isnan(place), roots[rows], one[rows] + unit[rows] * np.sinh(place)
+        )
+    return np.where(np.isnan(at_one + at_other), np.nan, roots)

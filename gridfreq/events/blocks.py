@@ -1,21 +1,19 @@
-"""Blocks of whole years, or of one season of each, and their extremes."""
+"""Blocks of whole years, or of one season of each."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
 from gridfreq import _kernels
-from gridfreq._blockwise import Output, map_cells
-from gridfreq._types import Array, Arrays
-from gridfreq.cf.meaning import BLOCK_START, PEAK_THRESHOLD, Meaning, split_origin
-from gridfreq.cf.metadata import Quantity
+from gridfreq._types import Array
+from gridfreq.cf.meaning import Meaning, months_attrs, read_months
 from gridfreq.cf.time import TimeAxis
-from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, require_count, require_fraction
+from gridfreq.events.seasons import Months, checked_months, season_shares, year_start_for
 
 #: A cell's observed time is counted in this many parts of the year, to find a one-season record.
 _PARTS_OF_A_YEAR = 360
@@ -27,9 +25,9 @@ _SELDOM = 0.1
 class Blocks:
     """A division of ascending steps into blocks of `length` years.
 
-    `year` is each step's (water) year and `share` the part of that year that it lasts. The first
-    block starts `lead` years before the first step's year. `part` numbers the day or month of the
-    year in which each step lies.
+    `year` is each step's (water) year. `share` is the part of that year that it lasts, or of its
+    season, and then 0 outside that. The first block starts `lead` years before the first step's
+    year. `part` numbers the day or month of the year in which each step lies.
     """
 
     year: Array
@@ -40,7 +38,14 @@ class Blocks:
     part: Array | None = None
 
     @classmethod
-    def of(cls, axis: TimeAxis, length: int, year_start: int, min_coverage: float) -> "Blocks":
+    def of(
+        cls,
+        axis: TimeAxis,
+        length: int,
+        year_start: int,
+        min_coverage: float,
+        months: tuple[int, ...] | None = None,
+    ) -> "Blocks":
         """Divide a time axis. If its steps are blocks already, a length of 1 keeps them."""
         length = require_count("block", length)
         if require_count("year_start", year_start) > 12:
@@ -50,6 +55,10 @@ class Blocks:
             raise InputError(f"These are {step}-year blocks: pass a multiple of {step} as block.")
         min_coverage = require_fraction("min_coverage", min_coverage, closed=True)
         year, share = axis.water_years(int(year_start))
+        if months is not None:
+            return cls(
+                year, season_shares(axis, year, share, year_start, months), length, min_coverage
+            )
         return cls(year, share, max(length, step), min_coverage, part=_parts_of_the_year(axis))
 
     def resized(self, length: int, lead: int = 0) -> "Blocks":
@@ -76,10 +85,20 @@ class Blocks:
         """How many of the shortest steps a year holds."""
         return float(1 / self.share.min())
 
+    def in_season(self, values: Array) -> Array:
+        """The values, with NaN outside the season."""
+        return values if self.share.all() else np.where(self.share > 0, values, np.nan)
+
+    def is_missing(self, years: Array) -> Array:
+        """Whether blocks with this much observed time are too incomplete."""
+        return (years == 0) | (years < (self.min_coverage - 1e-9) * self.length)
+
     def summarise(self, values: Array) -> tuple[Array, Array]:
         """Each block's maximum and observed years; NaN in both if it is not observed enough."""
-        maxima, years = _kernels.samples.block_summary(values, self.edges, self.share)
-        missing = (years == 0) | (years < (self.min_coverage - 1e-9) * self.length)
+        maxima, years = _kernels.samples.block_summary(
+            self.in_season(values), self.edges, self.share
+        )
+        missing = self.is_missing(years)
         maxima[missing] = years[missing] = np.nan
         return maxima, years
 
@@ -133,25 +152,34 @@ class BlockRule:
     length: Any = 1
     year_start: int = 1
     min_coverage: float = 0.8
+    months: tuple[int, ...] | None = None
 
     #: The keywords of ``fit`` that `checked` takes.
-    OPTIONS: ClassVar = ("block", "year_start", "min_coverage")
+    OPTIONS: ClassVar = ("block", "year_start", "min_coverage", "months")
 
     @classmethod
     def of(cls, attrs: Mapping[str, Any]) -> "BlockRule":
         """The inverse of `attrs`."""
-        return cls(attrs["block"], attrs.get("year_start", 1), attrs.get("min_coverage", 0.8))
+        return cls(
+            attrs["block"],
+            attrs.get("year_start", 1),
+            attrs.get("min_coverage", 0.8),
+            read_months(attrs),
+        )
 
     def attrs(self) -> dict[str, Any]:
         """The attributes of a fit."""
         own = {"year_start": self.year_start, "min_coverage": self.min_coverage}
-        return {"block": self.length} | own
+        return {"block": self.length} | own | months_attrs(self.months)
 
     @classmethod
-    def checked(cls, block: Any = 1, year_start: int = 1, min_coverage: float = 0.8) -> "BlockRule":
+    def checked(
+        cls, block: Any = 1, year_start: int = 1, min_coverage: float = 0.8, months: Months = None
+    ) -> "BlockRule":
         """Read a user's options."""
         length = block if block == "auto" else require_count("block", block)
-        return cls(length, require_count("year_start", year_start), min_coverage)
+        season, first = checked_months(months), require_count("year_start", year_start)
+        return cls(length, year_start_for(season, first), min_coverage, season)
 
     @property
     def is_auto(self) -> bool:
@@ -167,78 +195,23 @@ class BlockRule:
                 f"These are extremes of years that start in month {meaning.year_start}, and "
                 f"cannot be cut again: omit year_start={self.year_start}, or start from the series."
             )
-        return replace(self, year_start=meaning.year_start)
+        if self.months not in (None, meaning.months):
+            raise InputError(
+                "These are extremes of whole years or of another season, and have no months to "
+                "choose: omit months, or start from the series."
+            )
+        return replace(self, year_start=meaning.year_start, months=meaning.months)
 
-    def divide(self, axis: TimeAxis) -> Blocks:
+    def divide(self, axis: TimeAxis, meaning: Meaning | None = None) -> Blocks:
         """Apply the rule to a time axis; with "auto", in single years."""
         length = 1 if self.is_auto else self.length
-        return Blocks.of(axis, length, self.year_start, self.min_coverage)
+        done = meaning is not None and meaning.block is not None  # the season is taken already
+        return Blocks.of(
+            axis, length, self.year_start, self.min_coverage, None if done else self.months
+        )
 
     def coordinate(self, dim: str, starts: Array) -> xr.Variable:
         """The blocks' first years, with attributes that say what a block is."""
-        meaning = Meaning(None if self.is_auto else self.length, self.year_start)
+        meaning = Meaning(None if self.is_auto else self.length, self.year_start, self.months)
         attrs = {"long_name": "first year of the block"} | meaning.block_attrs()
         return xr.Variable(dim, starts, attrs)
-
-
-def block_maxima(
-    data: Data,
-    var: Hashable | None = None,
-    *,
-    block: int = 1,
-    year_start: int = 1,
-    min_coverage: float = 0.8,
-    dim: Hashable | None = None,
-) -> xr.DataArray:
-    """Take the largest value of each block of years.
-
-    Parameters
-    ----------
-    var : str, optional
-        The variable, if a Dataset has several.
-    block : int
-        Years in a block, counted from the first year of the time axis.
-    year_start : int
-        The month in which a year starts. A water year is named by the year in which it starts.
-    min_coverage : float
-        A block with a smaller share of its steps observed is missing.
-    dim : str, optional
-        The time dimension, if it is not found.
-
-    Returns
-    -------
-    DataArray
-        Along ``year``, the block's first year. A block with no event is 0, a missing one NaN.
-    """
-    series = select(data, var)
-    axis = TimeAxis.of(series, dim)
-    if "year" in series.dims and axis.dim != "year":
-        raise InputError(f"'year' is a dimension beside time ({axis.dim!r}): rename it first.")
-    meaning = Meaning.of(series, axis.dim)
-    rule = BlockRule.checked(require_count("block", block), year_start, min_coverage)
-    rule = rule.following(meaning)
-    blocks = rule.divide(axis)
-    maxima = summarise_blocks(series, axis, blocks)["maxima"].drop_vars("year", errors="ignore")
-    years = replace(rule, length=blocks.length).coordinate("year", blocks.starts)
-    maxima = maxima.rename({BLOCK_START: "year"}).assign_coords(year=years)
-    maxima.attrs = Quantity.of(series).attrs() | {"cell_methods": "year: maximum"}
-    maxima.attrs |= meaning.value_attrs()
-    order = ("year" if name == axis.dim else name for name in series.dims)
-    return maxima.transpose(*order).rename(series.name)
-
-
-def summarise_blocks(series: xr.DataArray, axis: TimeAxis, blocks: Blocks) -> xr.Dataset:
-    """``maxima`` along ``block_start``, and whether each cell has ``negative`` values."""
-    outputs = {"maxima": Output({BLOCK_START: len(blocks.starts)}), "negative": Output(dtype=bool)}
-    if axis.dim == BLOCK_START:  # a fit's own maxima, whose blocks may be others
-        series, origin = split_origin(series, axis.dim)
-        series = series.drop_vars(BLOCK_START)
-        if origin is not None:
-            series = series.assign_coords({PEAK_THRESHOLD: origin.variable})
-    function = partial(_summarise_block, axis=axis, blocks=blocks)
-    return map_cells(function, {"values": series}, outputs, [axis.dim], masked_by="values")
-
-
-def _summarise_block(block: Arrays, axis: TimeAxis, blocks: Blocks) -> Arrays:
-    values = axis.ascending(block["values"])
-    return {"maxima": blocks.summarise(values)[0], "negative": np.any(values < 0, axis=1)}

@@ -18,7 +18,14 @@ from gridfreq.cf.metadata import Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, require_choice, require_count
-from gridfreq.events.series import accumulated, deficit_label, shortfall_amounts, smoothed
+from gridfreq.events.series import (
+    accumulated,
+    bridged,
+    deficit_label,
+    shortfall_amounts,
+    smoothed,
+    spread_over_holes,
+)
 from gridfreq.events.threshold import Period, Season, along_time, quantile_threshold
 
 Pooling: TypeAlias = Literal["time", "volume", "sequent_peak", "two_threshold"] | None
@@ -45,6 +52,7 @@ class _Rules:
     pooling: Pooling
     min_duration: int
     min_deficit: float
+    bridge: int
     max_gap: float = 0
     max_ratio: float = np.inf
 
@@ -61,6 +69,7 @@ def events(
     inclusive: bool = False,
     accumulate: int | None = None,
     smooth: int | None = None,
+    bridge: int = 0,
     pooling: Pooling = None,
     max_gap: int | None = None,
     max_ratio: float | None = None,
@@ -89,6 +98,9 @@ def events(
         the sum's units times the step, such as ``mm day``.
     smooth : int, optional
         Compare a centred moving mean with the threshold, which stays that of the raw series.
+    bridge : int
+        First fill gaps of up to this many steps by linear interpolation, so that they cut no
+        drought. The filled steps then count as observed.
     pooling : {None, "time", "volume", "sequent_peak", "two_threshold"}
         Merge spells at most `max_gap` steps apart ("time"); do so only if the surplus between
         them is under `max_ratio` times the deficit so far ("volume"); follow a reservoir until it
@@ -126,9 +138,12 @@ def events(
         require_choice("measure", name, MEASURES)
     series = select(data, var)
     axis = TimeAxis.of(series, dim)
-    series = accumulated(whole_along(series, axis.dim), axis, accumulate)
+    bridge = require_count("bridge", bridge, 0)
+    series = accumulated(
+        bridged(whole_along(series, axis.dim), axis, bridge), axis, accumulate, bridge
+    )
 
-    inputs, entries = {"values": smoothed(series, axis, smooth)}, {}
+    inputs, entries = {"values": smoothed(series, axis, smooth, bridge)}, {}
     wanted = [("threshold", threshold, "quantile", quantile)]
     if pooling == "two_threshold":
         wanted.append(("normal", normal, "normal_quantile", normal_quantile))
@@ -147,7 +162,7 @@ def events(
     labels = deficit_label(series, axis)
     deficit_units = labels["deficit"][1] if labels else units
     least = float(in_units(min_deficit, deficit_units, "min_deficit", difference=True))
-    rules = _Rules(bool(inclusive), pooling, min_duration, least, **pooling_options)
+    rules = _Rules(bool(inclusive), pooling, min_duration, least, bridge, **pooling_options)
     block = partial(_measure_block, axis=axis, entries=entries, amounts=amounts, rules=rules)
     core = [axis.dim, "threshold_entry", "normal_entry"]
     outputs = {
@@ -234,7 +249,9 @@ def _measure_block(
     def shortfall_below(name: str) -> Array:
         entry = entries[name]
         entry = np.zeros(len(amounts), dtype=int) if entry is None else entry
-        return axis.spread(runs.shortfalls(values, block[name], entry, amounts))
+        return spread_over_holes(
+            runs.shortfalls(values, block[name], entry, amounts), axis, rules.bridge
+        )
 
     shortfall = against = shortfall_below("threshold")
     if rules.pooling == "two_threshold":
@@ -265,6 +282,11 @@ def _measure_block(
         mean = _kernels.samples.sum_where(values * amounts, observed) / observed.sum(axis=1)
         sizes["relative_deficit"] = deficit / mean[found[:, runs.ROW].astype(int)]
         sizes["relative_intensity"] = sizes["relative_deficit"] / duration
+    if rules.bridge:  # an event that starts in a hole of the axis is put on the next step there is
+        found = found.copy()
+        first = axis.slot[np.searchsorted(axis.slot, found[:, runs.START])]
+        found[:, runs.DURATION] -= first - found[:, runs.START]
+        found[:, runs.START] = first
     result = {}
     for name in names:
         result[name] = axis.gather(runs.paint(shortfall, found, np.ascontiguousarray(sizes[name])))

@@ -24,14 +24,16 @@ from gridfreq.cf.metadata import Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import cell_template, conform
 from gridfreq.errors import InputError, warn
-from gridfreq.events.blocks import Blocks, summarise_blocks
+from gridfreq.events.blocks import Blocks
+from gridfreq.events.extremes import EXTREME, summarise_blocks
 from gridfreq.fits.joined import finished
 from gridfreq.fits.records import RECORD_DIMS
 from gridfreq.fits.spec import FitSpec
+from gridfreq.models import MODELS
 from gridfreq.models.maxima import BlockModel
 from gridfreq.models.record import read_events
 
-_OWN_NAMES = (*RECORD_DIMS, "maxima", "sample", "threshold", "offset", "block")
+_OWN_NAMES = (*RECORD_DIMS, "maxima", "minima", "sample", "threshold", "offset", "block")
 #: With block="auto", a block is just long enough to average this many events.
 EVENTS_PER_AUTO_BLOCK = 8
 
@@ -59,13 +61,18 @@ class Reading:
         axis = TimeAxis.of(series, dim)
         meaning = Meaning.of(series, axis.dim)
         rule = spec.blocks.following(meaning)
-        blocks = rule.divide(axis)
+        blocks = rule.divide(axis, meaning)
         if rule.is_auto:
             spec.require("auto_block")
         if not rule.is_auto or blocks.length > 1:
             rule = replace(rule, length=blocks.length)
         quantity = Quantity.of(series)
         series, origin = split_origin(whole_along(series, axis.dim), axis.dim)
+        # Only an extreme that the model does not expect is worth keeping, for its caution.
+        if axis.step_months < 12 or meaning.extreme == EXTREME[spec.model.tail]:
+            meaning = replace(meaning, extreme=None)
+        elif meaning.extreme:
+            warn(wrong_tail(meaning.extreme))
         meaning = with_checked_floor(meaning, series)
         if origin is not None and meaning.excess_over:
             warn_of_added_threshold(series, origin)
@@ -106,7 +113,10 @@ def fit_at_site(
     reading = replace(reading, **renamed)
     if spec.model.reads_events:
         fit = _fit_events(reading)
-        spec = replace(spec, steps_per_year=blocks.steps_per_year)
+        spec = replace(
+            spec,
+            steps_per_year=replace(spec.blocks, months=None).divide(reading.axis).steps_per_year,
+        )
     else:
         fit = _fit_extremes(reading)
     if spec.meaning.marks_droughts:
@@ -114,7 +124,7 @@ def fit_at_site(
     if reading.origin is not None:
         fit["offset"] = reading.origin
     fit = fit.assign_coords({BLOCK_START: spec.blocks.coordinate(BLOCK_START, blocks.starts)})
-    fit = label_extremes(describe(fit, spec.quantity), spec)
+    fit = label_extremes(describe(fit, spec.quantity, **spec.own_words()), spec)
     # An excess's threshold is now the offset.
     meaning = replace(spec.meaning, excess_over=None, peaks_over=None, level_name=None)
     return finished(fit, replace(spec, meaning=meaning)).unify_chunks()
@@ -123,7 +133,9 @@ def fit_at_site(
 def label_extremes(fit: xr.Dataset, spec: FitSpec) -> xr.Dataset:
     """Say what a fit's block extremes mean, so that they serve as a series of their own."""
     name = spec.model.extremes
-    meaning = replace(spec.meaning, peaks_over=None)
+    meaning = replace(
+        spec.meaning, peaks_over=None, extreme=spec.meaning.extreme or EXTREME[spec.model.tail]
+    )
     if "offset" in fit:
         meaning = replace(meaning, excess_over=PEAK_THRESHOLD, level_name=spec.quantity.long_name)
         # Along the blocks, so that no other variable carries it.
@@ -135,6 +147,16 @@ def label_extremes(fit: xr.Dataset, spec: FitSpec) -> xr.Dataset:
         fit[name].attrs |= spec.quantity.attrs("block maximum of the excess of {}")
     fit[name].attrs |= meaning.value_attrs()
     return fit
+
+
+def wrong_tail(extreme: str) -> str:
+    """What to say of block extremes that are fitted as those of the other tail."""
+    tail = next(tail for tail, word in EXTREME.items() if word == extreme)
+    model = next(name for name, kind in MODELS.items() if kind.tail == tail)
+    return (
+        f"Each value is the {extreme} of its year, but is fitted as the opposite, so the levels "
+        f"are those of rare mild years and not of severe ones. Fit with the model {model!r}."
+    )
 
 
 def rename_clashing_dims(data: Any, reserved: Collection[Hashable]) -> Any:
@@ -180,8 +202,8 @@ def _fit_extremes(reading: Reading) -> xr.Dataset:
     if blocks.are_steps and axis.order is None:
         inputs = {"extremes": _without_time(series, axis, BLOCK_START)}
     else:
-        summary = summarise_blocks(series, axis, blocks)
-        inputs = {"extremes": summary["maxima"], "negative": summary["negative"]}
+        summary = summarise_blocks(series, axis, blocks, spec.model.tail)
+        inputs = {"extremes": summary["extremes"], "negative": summary["negative"]}
     outputs = spec.model.all_outputs(spec.estimator, len(blocks.starts))
     function = partial(_extremes_block, spec=spec)
     fit = map_cells(function, inputs, outputs, [BLOCK_START], masked_by="extremes")

@@ -44,6 +44,11 @@ def largest(fit: xr.Dataset, years: Any) -> xr.Dataset:
         ``mean_value``, ``median_value`` and the GEV's ``location``, ``scale`` and ``shape``, along
         ``years``. The mean is infinite from a shape of 1.
     """
+    if FitSpec.of(fit).model.tail == "lower":
+        raise InputError(
+            "A fit of minima has no largest event: the median of the lowest value in n years is "
+            "the return level of the period 1 / (1 - 0.5 ** (1 / n))."
+        )
     spans = np.atleast_1d(years)
     if (
         spans.dtype.kind not in "iuf"
@@ -65,7 +70,7 @@ def _largest_block(block: Arrays, spec: FitSpec, years: Array) -> Arrays:
     gev, exact = _match_quartiles(low, median, high), _lmoments(block, spec, n_blocks)
     close = abs(LAWS["gev"].to_lmoments(gev).l1 - exact.l1) <= _TOLERANCE * abs(exact.l1)
     # The integral does not reach the end of a tail whose mean is all but infinite.
-    heavy = spec.law.shape_is_tail_index and block["shape"][:, None] > 0.75
+    heavy = spec.law.shape_is_tail_index and not spec.seasons and block["shape"][:, None] > 0.75
     keep = (close | heavy) & (not spec.law.discrete)
     other = LAWS["gev"].from_lmoments(exact)
     gev = Parameters(*(np.where(keep, *pair) for pair in zip(gev, other, strict=True)))

@@ -134,6 +134,8 @@ def as_levels(
     result = describe(result, FitSpec.of(fit).quantity)
     for name in levels:
         result[name].attrs |= FitSpec.of(fit).settings() | {"convention": convention}
+        if FitSpec.of(fit).model.tail == "lower":
+            result[name].attrs["tail"] = "lower"
     return result
 
 

@@ -74,7 +74,7 @@ def from_parameters(
     spec = replace(spec, quantity=Quantity(long_name, units), given=True)
     if "rate" in fit and fit["rate"].chunks is None and (fit["rate"] > 250).any():
         spec = replace(spec, steps_per_year=2 * float(fit["rate"].max()))  # room for `simulate`
-    return finished(describe(fit, spec.quantity), spec)
+    return finished(describe(fit, spec.quantity, **spec.own_words()), spec)
 
 
 def _aligned(arrays: dict[str, xr.DataArray]) -> tuple[xr.DataArray, ...]:

@@ -30,7 +30,9 @@ _WITH_THE_MEAN, _BETWEEN_RATIOS = 0.3, 0.7
 
 
 def serves(spec: FitSpec) -> bool:
-    """Whether a sample's L-moments say enough about this model."""
+    """Whether a sample's L-moments say enough about this model. Seasons are asked one by one."""
+    if spec.seasons:
+        return True
     return (
         "pivots" in spec.model.supports and spec.model.censoring is None and not spec.law.discrete
     )
@@ -56,7 +58,7 @@ class Errors:
         rows = np.flatnonzero(np.any(errors[1:] != 0, axis=0))
         if not rows.size:
             return laws
-        law, bound, laws = spec.law, spec.location, laws.map(np.array)
+        law, bound, laws = spec.law.of_moments, spec.location, laws.map(np.array)
         usual, l1_se, t_se, t3_se, t_shift, t3_shift = errors[:, rows, None]
         count = laws.scale.shape[1]
         scores = scipy.special.ndtri((np.arange(count) + 0.5) / count)
@@ -70,7 +72,7 @@ class Errors:
         l1, l2 = own.location + own.scale * unit_l1, own.scale * unit_l2
         # An index is off by a factor. A mean that is small beside its error is no index.
         index = l1 - (bound or 0)
-        is_index = (bound is not None) | ((index > l2) & (usual > 0))
+        is_index = (bound is not None) | ((index > l2) & (usual > 0) & (law is spec.law))
         factor = np.where(is_index, np.exp(first * np.minimum(l1_se / usual, 2)), 1)
         l1 = np.where(is_index, l1 + index * (factor - 1), l1 + first * l1_se)
         l2 = l2 * factor * np.exp(np.log1p(t_shift) + second * t_se)
@@ -89,7 +91,7 @@ class Errors:
 
 def plausible_laws(cells: Arrays, spec: FitSpec, count: int, seed: int) -> tuple[Parameters, Array]:
     """`count` laws for each cell, as (cell, replicate), and how many ran out of shapes."""
-    law, bound = spec.law, spec.location
+    law, bound = spec.law.of_moments, spec.location
     regional = "region_t" in cells
     index = cells["index"] if regional else cells["l1"] - (bound or 0)
     l2 = index * cells["region_t"] if regional else cells["l2"]

@@ -63,6 +63,8 @@ def map_records(
     Other cells give NaN, or 0 for whole numbers. An input ``status`` replaces the fit's.
     """
     spec = FitSpec.of(fit)
+    if spec.seasons:
+        raise InputError("Combined seasons have no record of their own: use each season's fit.")
     series, shared = dict(series or {}), dict(shared or {})
     if spec.model.reads_events:
         require_record(fit, "sample", "threshold")

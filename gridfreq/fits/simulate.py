@@ -45,6 +45,10 @@ def simulate(fit: xr.Dataset, years: int, *, seed: int = 0) -> xr.DataArray:
     """
     fit = as_fit(fit)
     spec = FitSpec.of(fit)
+    if spec.seasons:
+        raise InputError(
+            "Combined seasons have no record of their own: simulate each season's fit."
+        )
     if spec.blocks.is_auto:
         raise InputError("The cells of this fit differ in block length: fit with a fixed block.")
     n_blocks = -(-require_count("years", years) // spec.block)
@@ -65,8 +69,16 @@ def simulate(fit: xr.Dataset, years: int, *, seed: int = 0) -> xr.DataArray:
         coord = spec.blocks.coordinate(dim, 1 + spec.block * np.arange(size))
     else:
         coord = xr.Variable(dim, np.arange(starts[0], starts[-1]).astype("M8[s]"))
+    inside = None
+    if edges is not None and spec.blocks.months is not None:
+        inside = np.isin(coord.values.astype("M8[M]").astype(int) % 12 + 1, spec.blocks.months)
     function = partial(
-        _simulate_block, spec=spec, n_blocks=n_blocks, edges=edges, key=random_key(seed)
+        _simulate_block,
+        spec=spec,
+        n_blocks=n_blocks,
+        edges=edges,
+        inside=inside,
+        key=random_key(seed),
     )
     outputs = {"simulated": Output({dim: size})}
     drawn = map_curves(function, fit, outputs, size, stream=cell_numbers(fit["scale"]))
@@ -96,7 +108,9 @@ def _time_unit(spec: FitSpec) -> str:
 
 def _on_original_scale(record: xr.DataArray, fit: xr.Dataset, spec: FitSpec) -> xr.DataArray:
     """Add the threshold back, and say what the values mean, so that ``fit`` can take them."""
-    meaning = replace(spec.meaning, cut_by=None)
+    meaning = replace(spec.meaning, cut_by=None, extreme=None)
+    if spec.model.tail == "lower":
+        meaning = replace(meaning, extreme="minimum")
     if spec.location is None:  # such a law may reach below the floor
         meaning = replace(meaning, floor=0)
     base = fit.get("threshold" if spec.model.reads_events else "offset")
@@ -113,12 +127,14 @@ def _on_original_scale(record: xr.DataArray, fit: xr.Dataset, spec: FitSpec) -> 
 
 
 def _simulate_block(
-    block: Arrays, spec: FitSpec, n_blocks: int, edges: Array | None, key: int
+    block: Arrays, spec: FitSpec, n_blocks: int, edges: Array | None, inside: Array | None, key: int
 ) -> Arrays:
     record = spec.model.simulate(block, spec.law, n_blocks, block["stream"], key)
     if edges is None:
         return {"simulated": record.extremes}
-    events = record.excesses
+    events, size = record.excesses, edges[-1]
+    if inside is not None:  # the events fall on the steps of the season alone
+        edges = np.append(0, np.cumsum(inside))[edges]
     if np.isfinite(events[:, :, np.diff(edges).max() :]).sum() > 1e-3 * np.isfinite(events).sum():
         warn(
             "Some blocks drew more events than they have steps, and keep only the larger ones: "
@@ -127,4 +143,7 @@ def _simulate_block(
     places = _kernels.streams.uniforms(key + STEPS, block["stream"], events[0].size)
     places = np.ascontiguousarray(places.reshape(len(events), -1, n_blocks).transpose(0, 2, 1))
     steps = _kernels.streams.scatter(events, places, edges)
+    if inside is not None:
+        season, steps = steps, np.zeros((len(steps), size))
+        steps[:, inside] = season
     return {"simulated": nan_where(block["scale"][:, None], steps)}

@@ -1,5 +1,6 @@
 """What decides a fit: checked once, and saved with it as plain attributes."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
@@ -12,13 +13,14 @@ import xarray as xr
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.meaning import Meaning
 from gridfreq.cf.metadata import Quantity
-from gridfreq.distributions import LAWS, Law
+from gridfreq.distributions import LAWS, Law, LMoments, Parameters
 from gridfreq.errors import InputError, require_choice, require_count, warn
 from gridfreq.estimators import Estimator
 from gridfreq.events.blocks import BlockRule
 from gridfreq.models import DEFAULT_MODEL, MODELS, Model
 from gridfreq.models.base import ABILITIES
 from gridfreq.models.record import Record
+from gridfreq.models.seasons import Season, Seasons
 
 #: Raise this when the variables or attributes of a fit change their meaning, and migrate.
 FORMAT = 2
@@ -64,6 +66,8 @@ class FitSpec:
         The parameters were given, and not estimated.
     bound_is_default : bool
         The user left the lower bound to gridfreq.
+    seasons : tuple of (name, prefix of its variables, FitSpec)
+        The fits that were combined into this one.
     """
 
     model: Model
@@ -78,6 +82,7 @@ class FitSpec:
     given: bool = False
     bound_is_default: bool = False
     is_quick: bool = False
+    seasons: tuple[tuple[str, str, "FitSpec"], ...] = ()
 
     @classmethod
     def checked(
@@ -100,7 +105,8 @@ class FitSpec:
         method = method or chosen.default_method(law)
         bound = _lower_bound(law, location, chosen.estimates_bound(law, method))
         least = require_count("min_size", 5 if min_size is None else min_size)
-        estimator = Estimator(dist, method, bound, least, chosen.censoring)
+        free = bound is None and location is not None
+        estimator = Estimator(dist, method, bound, least, chosen.censoring, free)
         return cls(chosen, estimator, blocks, bound_is_default=location is None)
 
     @classmethod
@@ -117,6 +123,16 @@ class FitSpec:
                 f"formats up to {FORMAT}: upgrade gridfreq."
             )
         attrs = {k: np.asarray(v).item() for k, v in fit.attrs.items() if np.size(v) == 1}
+        if "seasons" in attrs:
+            seasons = {
+                n: (prefix, cls.of(xr.Dataset(attrs=own)))
+                for n, prefix, own in json.loads(attrs["seasons"])
+            }
+            first = next(iter(seasons.values()))[1]
+            quantity = Quantity(attrs["variable_long_name"], attrs.get("variable_units"))
+            return cls(
+                first.model, first.estimator, BlockRule.of(attrs), quantity=quantity
+            ).combining(seasons)
         require_choice("model", attrs.get("model"), MODELS)
         kind = MODELS[attrs["model"]]
         model = kind(**{f.name: attrs[f.name] for f in fields(kind) if f.name in attrs})
@@ -131,7 +147,7 @@ class FitSpec:
         terms = (term.partition(":") for term in attrs.get("varying", "").split())
         return cls(
             model,
-            Estimator(attrs["dist"], method, bound, least, model.censoring),
+            Estimator(attrs["dist"], method, bound, least, model.censoring, "free_bound" in attrs),
             BlockRule.of(attrs),
             Pooled.of(attrs),
             covariates=tuple((parameter, name) for parameter, _, name in terms),
@@ -153,7 +169,8 @@ class FitSpec:
             **self.blocks.attrs(),
             "min_size": self.estimator.min_size,
             "location": self.location,
-            **asdict(self.model),
+            "free_bound": self.estimator.free_bound or None,
+            **self._model_attrs(),
             **self.pooling.attrs(),
             "covariates": names,
             "varying": " ".join(map(":".join, self.covariates)) or None,
@@ -166,6 +183,41 @@ class FitSpec:
             for name, value in attrs.items()
             if value is not None
         }
+
+    def _model_attrs(self) -> dict[str, Any]:
+        if not self.seasons:
+            return asdict(self.model)
+        return {
+            "seasons": json.dumps(
+                [(name, prefix, own.attrs()) for name, prefix, own in self.seasons]
+            )
+        }
+
+    def law_with(
+        self, moments: LMoments, location: float | None, positive: Array | bool
+    ) -> Parameters:
+        """F with these L-moments, for values that are `positive` or not."""
+        positive = positive & (not self.estimator.free_bound)
+        return self.model.law_with(self.law, moments, location, positive)
+
+    def combining(self, seasons: Mapping[str, tuple[str, "FitSpec"]]) -> "FitSpec":
+        """The same for the year of these seasons, given with the prefixes of their variables."""
+        listed = tuple((name, prefix, own) for name, (prefix, own) in seasons.items())
+        model = Seasons(
+            tuple(Season(name, prefix, own.model, own.law) for name, prefix, own in listed)
+        )
+        return replace(
+            self, model=model, seasons=listed, given=any(own.given for *_, own in listed)
+        )
+
+    def own_words(self) -> dict[str, tuple[str, str | None]]:
+        """The descriptions of variables that a law of logarithms gives another meaning."""
+        if self.law.of_logarithms is None:
+            return {}
+        words = {"location": "mean", "scale": "standard deviation", "shape": "skewness"}
+        words |= {"l1": "sample mean", "l2": "sample L-scale", "index": "shrunk mean"}
+        words |= {"effective_l1": "effective mean", "effective_l2": "effective L-scale"}
+        return {name: (f"{text} of log10 of {{}}", "1") for name, text in words.items()}
 
     def settings(self) -> dict[str, Any]:
         """The main options, which levels repeat in their attributes."""

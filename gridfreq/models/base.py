@@ -112,8 +112,15 @@ class Model:
             sample = replace(sample, exclude=record.are_block_maxima())
         parameters, status, details = estimator.fit(sample)
         status[n_blocks == 0] = Status.NO_DATA
-        fit = {**parameters._asdict(), **details, **sample.moments._asdict(), **self.count(record)}
+        moments = estimator.for_moments(sample).moments
+        fit = {**parameters._asdict(), **details, **moments._asdict(), **self.count(record)}
         return fit | {"n": sample.n, "n_blocks": n_blocks, "status": status}
+
+    def law_with(
+        self, law: Law, moments: LMoments, location: float | None, positive: Array | bool
+    ) -> Parameters:
+        """The law that has pooled L-moments. `positive` says that no value can be negative."""
+        return law.from_lmoments(moments, location)
 
     def all_outputs(self, estimator: Estimator, n_blocks: int) -> dict[str, Output]:
         """The variables that `fit` gives."""

@@ -91,6 +91,7 @@ def read_events(
     values: Array, threshold: Array, blocks: Blocks, season: Array | None = None
 ) -> tuple[Record, dict[str, Array]]:
     """A record of events, and what a fit keeps beside it: ``maxima`` and ``season_share``."""
+    values = blocks.in_season(values)
     maxima, years = blocks.summarise(values)
     years[np.isnan(threshold)] = np.nan
     season = blocks.season_share(values, years) if season is None else season

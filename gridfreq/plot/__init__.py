@@ -1,7 +1,7 @@
 """Figures. Each call returns the matplotlib Figure, and draws on ``ax=`` if it is given."""
 
 from gridfreq._forwarding import Holder, forward
-from gridfreq.plot import checks, clusters, fits, maps, regions, series
+from gridfreq.plot import checks, clusters, durations, fits, maps, regions, series
 
 
 class Plots(Holder):
@@ -15,6 +15,7 @@ class Plots(Holder):
     qq = forward(fits.qq)
     density = forward(fits.density)
     overview = forward(fits.overview)
+    severity_duration = forward(durations.severity_duration)
 
     # Regions
     lmoment_ratios = forward(regions.lmoment_ratios)

@@ -1,5 +1,6 @@
 """The colours of a map's cells, and the bar or legend that explains them."""
 
+from itertools import pairwise
 from typing import Any
 
 import matplotlib as mpl
@@ -42,7 +43,10 @@ class Scale:
             edges = _geometric_edges(low, high)  # equal classes would nearly all be the palest
         below, above = bool((values < edges[0]).any()), bool((values > edges[-1]).any())
         extend: Any = ("neither", "min", "max", "both")[below + 2 * above]
-        self.cmap = plt.get_cmap(cmap or ("RdBu_r" if diverges else "YlOrRd"))
+        usual = (
+            "YlOrRd_r" if data.attrs.get("tail") == "lower" else "YlOrRd"
+        )  # the worst is darkest
+        self.cmap = plt.get_cmap(cmap or ("RdBu_r" if diverges else usual))
         self.norm = BoundaryNorm(edges, self.cmap.N, extend=extend)
         self.extend = extend
         if _is_diverging(self.cmap) and edges[0] <= 0 <= edges[-1]:
@@ -118,6 +122,26 @@ class Categories:
             frameon=False,
             alignment="left",
         )
+
+
+class Periods(Categories):
+    """Return periods in the few classes that people use. The last is open."""
+
+    def __init__(self, data: xr.DataArray) -> None:
+        self.edges = np.ravel(data.attrs["map_classes"])
+        self.label = style.label(data, width=22)
+        words = [f"{low:g} to {high:g}" for low, high in pairwise(self.edges)]
+        self.names = dict(
+            enumerate([f"under {self.edges[0]:g}", *words, f"over {self.edges[-1]:g}"])
+        )
+        shades = plt.get_cmap("YlOrRd")(np.linspace(0.08, 1, len(self.edges)))
+        self.colours = dict(enumerate(["#dfe7ec", *shades]))
+
+    def has_value(self, values: Array) -> Array:
+        return ~np.isnan(values)
+
+    def style(self, values: Array) -> dict[str, Any]:
+        return super().style(np.digitize(values, self.edges))
 
 
 def _is_diverging(cmap: Colormap) -> bool:

@@ -13,6 +13,7 @@ from gridfreq import fitting
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError
+from gridfreq.events.extremes import EXTREME
 from gridfreq.events.peaks import peaks
 from gridfreq.events.runs import events
 from gridfreq.fits import levels
@@ -153,7 +154,10 @@ class _SiteFit:
     @classmethod
     def of(cls, whole: xr.Dataset, site: Any, heading: str | None = None) -> "_SiteFit":
         FitSpec.of(whole)  # refuses what is no fit
-        own = [*RECORD_DIMS, *({"region"} - set(whole["status"].dims))]
+        own = [
+            *RECORD_DIMS,
+            *(d for d in whole.dims if str(d).endswith("region") and d not in whole["status"].dims),
+        ]
         chosen = Site.find(whole, site, own)
         fit = as_fit(chosen.take(whole)).compute()
         levels.curve_inputs(fit)  # refuses covariates whose values are not chosen
@@ -193,7 +197,7 @@ class _SiteFit:
 
     @cached_property
     def maxima(self) -> Array:
-        """The observed block maxima, ascending and measured from the origin."""
+        """The observed block extremes, ascending and measured from the origin."""
         if self.spec.model.extremes not in self.fit or self.spec.covariates:
             return np.empty(0)
         return np.sort(observed_extremes(self.fit).dropna("block_start").values)
@@ -204,23 +208,34 @@ class _SiteFit:
         return self.maxima[self.maxima != 0] if self.inflated else self.maxima
 
     @property
+    def is_low(self) -> bool:
+        """Whether the lowest values are the worst."""
+        return self.spec.model.tail == "lower"
+
+    @property
+    def word(self) -> str:
+        return EXTREME[self.spec.model.tail]
+
+    @property
     def no_event(self) -> float:
-        """The model's chance of a block with no event."""
+        """The model's chance of a block whose extreme is 0."""
         return self.cdf(np.zeros(1))[0] if self.inflated else 0.0
 
     @np.errstate(all="ignore")
     def cdf(self, x: Array) -> Array:
-        return np.exp(self.spec.log_g(self.curve, x[None]))[0]
+        """The chance that a block's extreme is at most `x`."""
+        milder = np.exp(self.spec.log_g(self.curve, x[None]))[0]
+        return 1 - milder if self.is_low else milder
 
     @np.errstate(all="ignore")
     def quantile(self, p: Array) -> Array:
-        return self.spec.level(self.curve, np.log(p)[None])[0]
+        return self.spec.level(self.curve, np.log(1 - p if self.is_low else p)[None])[0]
 
     @property
     def periods(self) -> Array:
         """The return periods at which `maxima` are drawn."""
         positions = np.arange(1, len(self.maxima) + 1) / (len(self.maxima) + 1)
-        return -1 / np.expm1(np.log(positions) / self.block)
+        return -1 / np.expm1(np.log(1 - positions if self.is_low else positions) / self.block)
 
     def label(self, pattern: str = "{}") -> str:
         attrs = FitSpec.of(self.fit).quantity.attrs(pattern)
@@ -228,7 +243,9 @@ class _SiteFit:
 
     def band(self, longest: float | None, level: float | None, options: Any) -> xr.Dataset:
         """Levels along a fine axis of periods, with limits if they are wanted and can be had."""
-        seen = self.periods if len(self.maxima) else np.array([max(self.block / 2, 1.1), 150])
+        seen = (
+            np.sort(self.periods) if len(self.maxima) else np.array([max(self.block / 2, 1.1), 150])
+        )
         longest = max(longest or 3 * seen[-1], 1.1 * seen[-1] if len(self.maxima) else 0)
         periods = np.geomspace(max(seen[0] / 1.1, min(seen[0], 1.05)), longest, 48)
         if level is None or "n" not in self.fit:
@@ -247,7 +264,7 @@ def _draw_levels(axis: Any, one: _SiteFit, band: xr.Dataset) -> None:
     periods, fitted = band["return_period"].values, band["return_level"].values
     axis.plot(periods, fitted, color=style.MODEL, lw=1.6, label=style.model_name(one.spec))
     if len(one.sizes):
-        kept = (one.maxima != 0) | (not one.inflated)
+        kept = (one.maxima != 0) | (not one.inflated) | one.is_low
         observed = one.periods[kept], one.maxima[kept] + one.origin
         axis.plot(*observed, label="Observed", **style.OBSERVED)
     if "upper" in band:
@@ -259,8 +276,8 @@ def _draw_levels(axis: Any, one: _SiteFit, band: xr.Dataset) -> None:
         if upper.max() > high + (high - low):
             axis.set_ylim(low - 0.08 * (high - low), high + (high - low))
     canvas.period_axis(axis, periods[0], periods[-1])
-    axis.set_ylabel(one.label())
-    canvas.legend(axis)
+    axis.set_ylabel(one.label("lowest {}" if one.is_low else "{}"))
+    canvas.legend(axis, loc="upper right" if one.is_low else "upper left")
 
 
 def _draw_qq(axis: Any, one: _SiteFit) -> None:
@@ -272,8 +289,8 @@ def _draw_qq(axis: Any, one: _SiteFit) -> None:
     axis.set(
         xlim=ends,
         ylim=ends,
-        xlabel=one.label("modelled maximum"),
-        ylabel=one.label("observed maximum"),
+        xlabel=one.label(f"modelled {one.word}"),
+        ylabel=one.label(f"observed {one.word}"),
     )
 
 
@@ -300,8 +317,8 @@ def _draw_density(axis: Any, one: _SiteFit) -> None:
 def _draw_maxima(axis: Any, one: _SiteFit) -> None:
     maxima = observed_extremes(one.fit).dropna("block_start")
     middles, values = maxima["block_start"].values + (one.block - 1) / 2, maxima.values + one.origin
-    if one.inflated and (one.origin or (one.maxima == 0).any()):
+    if one.inflated and not one.is_low and (one.origin or (one.maxima == 0).any()):
         axis.vlines(middles, one.origin, values, color=style.DATA, lw=0.5, alpha=0.6)
     axis.plot(middles, values, **style.OBSERVED | {"ms": 3.5 if len(values) < 300 else 1.8})
-    axis.set(xlabel="Year", ylabel=one.label(f"{one.block:g}-year maximum of {{}}"))
+    axis.set(xlabel="Year", ylabel=one.label(f"{one.block:g}-year {one.word} of {{}}"))
     axis.xaxis.get_major_locator().set_params(integer=True)

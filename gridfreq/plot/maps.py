@@ -20,7 +20,7 @@ from gridfreq.errors import InputError
 from gridfreq.plot import style
 from gridfreq.plot.basemap import View, draw_outline
 from gridfreq.plot.canvas import given_axes
-from gridfreq.plot.colouring import Categories, Scale, is_categorical
+from gridfreq.plot.colouring import Categories, Periods, Scale, is_categorical
 from gridfreq.plot.footprints import Footprint
 from gridfreq.status import Status
 
@@ -44,7 +44,8 @@ def map(
     """Map a per-cell result on a grid, at stations or on catchment polygons.
 
     One further dimension, such as ``return_period``, gives a panel for each of its values, with
-    one colour bar. Labels and flags are drawn as categories, with a legend.
+    one colour bar. Labels and flags are drawn as categories, with a legend, and the result of
+    ``rarity`` in classes of return period.
 
     Parameters
     ----------
@@ -79,7 +80,11 @@ def map(
     loaded = xr.Dataset({"values": data.reset_coords(drop=True), **extras}).compute()
     panels = _panels(loaded.broadcast_like(loaded["values"]), cells)
     named = loaded["values"].rename(data.name)
-    colours = Categories(named) if is_categorical(data) else Scale(named, cmap, vmin, vmax)
+    colours: Categories | Scale
+    if "map_classes" in data.attrs and all(option is None for option in (cmap, vmin, vmax)):
+        colours = Periods(named)
+    else:
+        colours = Categories(named) if is_categorical(data) else Scale(named, cmap, vmin, vmax)
 
     unfitted = np.zeros(len(cells.lon), dtype=bool)
     shown = np.any([colours.has_value(cells.flatten(p["values"])) for p in panels.values()], axis=0)
@@ -131,7 +136,7 @@ def _choose(data: xr.Dataset, var: Hashable | None) -> xr.DataArray:
         var = (
             names[0]
             if len(names) == 1
-            else next((n for n in ("return_level", "cluster") if n in names), None)
+            else next((n for n in ("return_level", "cluster", "return_period") if n in names), None)
         )
     if var is None or var not in data.variables:
         cause = "Name the variable to map" if var is None else f"There is no variable {var!r}"

@@ -10,6 +10,7 @@ from gridfreq._types import Array
 from gridfreq.cf.variables import require_result, take_cells
 from gridfreq.distributions import LAWS, LMoments
 from gridfreq.errors import InputError
+from gridfreq.events.extremes import EXTREME
 from gridfreq.fits.records import observed_extremes, require_record
 from gridfreq.fits.spec import FitSpec
 from gridfreq.plot import canvas, style
@@ -134,7 +135,9 @@ def growth_curve(
         if level is not None:
             shade = style.BAND | {"color": "k", "zorder": 3, "label": f"{100 * level:g} % interval"}
             axis.fill_between(variates, curve["lower"], curve["upper"], **shade)
-        axis.set(xlim=(-2.1, reach), ylabel="Maximum over the index (–)")
+        axis.set(
+            xlim=(-2.1, reach), ylabel=f"{EXTREME[spec.model.tail].capitalize()} over the index (–)"
+        )
         axis.set_xlabel("Gumbel variate, −log(−log F) (–)")  # noqa: RUF001
         axis.set_title(style.region_name(name), loc="left", fontsize=11)
         canvas.legend(axis, markerscale=2)
@@ -154,7 +157,8 @@ def _scaled_maxima(fit: xr.Dataset, sites: Array, spec: FitSpec) -> tuple[Array,
         maxima = np.where(
             (maxima == 0) & (table["zero_inflated"].values[:, None] > 0), np.nan, maxima
         )
-    maxima = np.sort(maxima, axis=1)
+    sign = 1 if spec.model.tail == "upper" else -1
+    maxima = sign * np.sort(sign * maxima, axis=1)  # from the mildest
     n = np.isfinite(maxima).sum(axis=1, keepdims=True)
     positions = (np.arange(1, maxima.shape[1] + 1) - 0.3) / (n + 0.4)
     kept = np.isfinite(maxima) & ((maxima != 0) | (not spec.model.reads_events))

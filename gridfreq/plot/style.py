@@ -57,7 +57,11 @@ def raised(power: object) -> str:
 def model_name(spec: FitSpec) -> str:
     """A short name for a legend."""
     name = spec.law.name
-    return spec.model.label(name.upper() if len(name) == 3 else name.capitalize())
+    return spec.model.label(
+        {"logpe3": "Log-Pearson III"}.get(
+            name, name.upper() if len(name) == 3 else name.capitalize()
+        )
+    )
 
 
 def region_name(name: object) -> str:

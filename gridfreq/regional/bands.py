@@ -15,7 +15,8 @@ _LEAST_SIGNAL = 0.2
 _FAR = 4
 #: What the doubt about the signal and about the noise adds to the error. These make the intervals
 #: cover as stated on simulated fields, which ``benchmarks/interval_coverage.py`` checks.
-_DOUBT_OF_SIGNAL, _LEAST_DOUBT, _DOUBT_OF_NOISE = 0.2, 0.03, 0.2
+_DOUBT_OF_SIGNAL, _LEAST_DOUBT, _DOUBT_OF_NOISE = 0.2, 0.02, 0.2
+_DOUBT_OF_LOSS = 0.4
 #: The noise of a ratio rests on a few extreme years, and is far less sure than that of a mean.
 _DOUBT_OF_RATIOS = 1.0
 
@@ -81,7 +82,7 @@ def shrink(field: Field, smooths: Smooths) -> Shrunk:
     # Both parts are estimates, and rough ones where the cells around share much of their noise.
     is_ratio = field.name in ("t", "t3", "t4", "log_l2")
     doubt = max(_DOUBT_OF_SIGNAL * _roughness(removed), _LEAST_DOUBT if is_ratio else 0)
-    lost += doubt * _variance(removed)
+    lost = (1 + _DOUBT_OF_LOSS) * lost + doubt * _variance(removed)
     doubt = _DOUBT_OF_RATIOS if is_ratio else _DOUBT_OF_NOISE
     error = _variance(kept) * (1 + doubt * _roughness(kept)) + lost + unseen
     return Shrunk(value, error, unit, unit_bias)

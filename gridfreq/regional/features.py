@@ -12,7 +12,7 @@ from gridfreq.cf.space import find_lon_lat
 from gridfreq.cf.time import find_time
 from gridfreq.cf.variables import Data, conform, select
 from gridfreq.errors import InputError
-from gridfreq.events.blocks import block_maxima
+from gridfreq.events.extremes import block_maxima
 from gridfreq.regional.lmoments import lmoments
 
 _EARTH_RADIUS_KM = 6371.0

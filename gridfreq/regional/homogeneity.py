@@ -12,7 +12,7 @@ from gridfreq._memory import require_simulations
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import describe, flag_attrs
 from gridfreq.distributions import LAWS, LMoments
-from gridfreq.errors import require_count, warn
+from gridfreq.errors import InputError, require_count, warn
 from gridfreq.estimators import Sample
 from gridfreq.fits.pivot_tables import latent_exceedances
 from gridfreq.fits.spec import FitSpec
@@ -82,6 +82,8 @@ def homogeneity(
         fit = fit_table(fit, FitSpec.checked(dist="glo"))
     fit = by_region(fit)
     spec = FitSpec.of(fit)
+    if spec.law.of_logarithms is not None:
+        raise InputError("This fit holds the L-moments of logarithms: test a fit of another law.")
     if spec.covariates or spec.model.censoring:
         warn(
             "These measures take each site's values as they are, with no covariates or censoring: "

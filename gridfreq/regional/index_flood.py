@@ -52,7 +52,11 @@ class IndexFlood(SitePooling):
 
     def sites(self, fit: xr.Dataset) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
         """The fit with room for the new variables, and the table of its sites."""
-        poolable(fit)
+        if (law := poolable(fit).law).of_logarithms is not None:
+            raise InputError(
+                f"The {law.title} law has no growth curve, since its moments are those of "
+                "logarithms: use another law, or shrink=True."
+            )
         require_choice("weights", self.weights, ("length", "equal"))
         fit = rename_clashing_dims(fit, ["index", "pooled"])
         given = named_variable(fit, np.nan if self.index is None else self.index, "index")
@@ -194,7 +198,7 @@ def site_ratios(sites: Arrays, spec: FitSpec) -> tuple[Array, Array]:
 def growth_parameters(ratios: Array, spec: FitSpec) -> Parameters:
     """The law with a mean of 1 and these ratios, given along the last axis."""
     moments = LMoments(1.0, *np.moveaxis(ratios, -1, 0))
-    return spec.law.from_lmoments(moments, None if spec.location is None else 0.0)
+    return spec.law_with(moments, None if spec.location is None else 0.0, True)
 
 
 def scaled(growth: Parameters, index: Array, spec: FitSpec) -> Parameters:

@@ -18,6 +18,8 @@ from gridfreq.cf.variables import Data, select
 from gridfreq.distributions import LMoments
 from gridfreq.errors import InputError, warn
 from gridfreq.estimators import Sample
+from gridfreq.events.extremes import EXTREME
+from gridfreq.fits.at_site import wrong_tail
 from gridfreq.fits.joined import finished
 from gridfreq.fits.spec import FitSpec
 from gridfreq.status import Status, flag
@@ -103,6 +105,7 @@ def fit_table(table: xr.Dataset, spec: FitSpec) -> xr.Dataset:
         "tables" not in spec.model.supports
         or spec.estimator.method != "lmoments"
         or spec.law.discrete
+        or spec.law.of_logarithms is not None
     ):
         raise InputError(
             "A table of L-moments serves model='maxima' with method='lmoments' and a continuous "
@@ -131,6 +134,8 @@ def _as_the_series(mean: xr.DataArray, spec: FitSpec) -> tuple[FitSpec, xr.DataA
             "block maxima: call block_maxima before lmoments."
         )
     meaning = Meaning.of(mean)
+    if meaning.extreme not in (None, EXTREME[spec.model.tail]) and "time_step" not in mean.attrs:
+        warn(wrong_tail(str(meaning.extreme)))
     rule = spec.blocks.following(meaning)
     if meaning.block and rule.length not in (1, meaning.block):
         raise InputError(
@@ -158,7 +163,7 @@ def _table_block(block: Arrays, spec: FitSpec) -> Arrays:
     status = flag(status, n < spec.estimator.min_size, Status.TOO_FEW_EVENTS)
     status = flag(status, block["l2"] == 0, Status.CONSTANT_SAMPLE)
     moments = LMoments(*(block[name] for name in LMoments._fields))
-    parameters = spec.law.from_lmoments(moments, spec.location)
+    parameters = spec.law_with(moments, spec.location, block["l1"] > block["l2"])
     status = flag(status, np.isnan(parameters.scale), Status.NO_SOLUTION)
     parameters = parameters.map(lambda values: np.where(status == Status.OK, values, np.nan))
     inflated = (p0 > 0) | bool(getattr(spec.model, "zero_inflated", False))

@@ -101,7 +101,7 @@ def _noise_block(
         occurs = seen & ((values != 0) | ~record.inflated[:, None])
     runs = (years - first_years[0]) * RUNS // (first_years[-1] + length - first_years[0])
 
-    keep = np.zeros(len(values), dtype=bool)
+    keep, values = np.zeros(len(values), dtype=bool), spec.law.on_scale_of_moments(values)
     packed, n = _kernels.samples.pack(np.where(occurs, values - (spec.location or 0), np.nan), keep)
     labels, _ = _kernels.samples.pack(np.where(occurs, runs, np.nan), keep)
     order = np.argsort(np.where(np.isnan(packed), np.inf, packed), axis=1)

@@ -12,6 +12,7 @@ from gridfreq.fits.spec import FitSpec
 from gridfreq.regional.base import NoPooling, SitePooling
 from gridfreq.regional.index_flood import FixedRegions, Weights
 from gridfreq.regional.neighbours import Neighbours
+from gridfreq.regional.seasons import EachSeason
 from gridfreq.regional.shrinkage import Shrinkage
 
 POOLINGS: dict[str, type[SitePooling]] = {
@@ -100,7 +101,10 @@ def pooling_options() -> set[str]:
 
 def pooling_of(fit: xr.Dataset) -> SitePooling:
     """The pooling that made a fit."""
-    return POOLINGS[FitSpec.of(fit).pooling.kind]()
+    spec = FitSpec.of(fit)
+    if spec.seasons:
+        return EachSeason(tuple(POOLINGS[own.pooling.kind]() for *_, own in spec.seasons))
+    return POOLINGS[spec.pooling.kind]()
 
 
 def _options(pooling: type[SitePooling]) -> set[str]:

@@ -77,7 +77,7 @@ class Shrinkage(SitePooling):
             _shrink_table, spec=spec, outputs=outputs, scaled=self.traits is not None
         )
         table = map_table(function, inputs, outputs, NOISE_DIMS)
-        table = describe(table, spec.quantity, **_EQUIVALENT, **_OWN)
+        table = describe(table, spec.quantity, **_EQUIVALENT | _OWN | spec.own_words())
         result = fit.assign({name: table[name].variable for name in outputs})
         pooled = Pooled(self.name, fit["status"].size)
         return finished(result, replace(spec, pooling=pooled)).unify_chunks()
@@ -181,7 +181,7 @@ def _shrink_map(cells: Arrays, smooths: Smooths, spec: FitSpec) -> dict[str, Arr
 
     law, bound = spec.law, spec.location or 0
     # Values of both signs have no index to divide by.
-    signed = spec.location is None and bool(cells["signed"].any())
+    signed = spec.location is None and bool(law.of_logarithms or cells["signed"].any())
     centre, spread = (
         (shrunk("l1"), shrunk("log_l2")) if signed else (shrunk("log_index"), shrunk("t"))
     )
@@ -195,7 +195,7 @@ def _shrink_map(cells: Arrays, smooths: Smooths, spec: FitSpec) -> dict[str, Arr
         return LMoments(bound + np.exp(first), np.exp(first) * second, *rest)
 
     best, occurrence = moments(np.inf), shrunk("occurrence")
-    parameters = law.from_lmoments(best, spec.location)
+    parameters = spec.law_with(best, spec.location, not signed)
     borrowed = np.isin(cells["status"], _TOO_FEW)
     usable = borrowed | np.isin(cells["status"], (Status.OK, Status.NO_SOLUTION))
     status = np.where(usable, Status.OK, cells["status"])

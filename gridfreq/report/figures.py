@@ -11,6 +11,8 @@ import numpy as np
 import xarray as xr
 
 from gridfreq.errors import InputError
+from gridfreq.fits.spec import FitSpec
+from gridfreq.report import questions
 from gridfreq.report.findings import Findings
 from gridfreq.status import Status
 
@@ -47,6 +49,7 @@ def _figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
     options = {"level": levels.attrs.get("level", 0.9)}
     mapped = list(_maps(findings))
     yield from mapped
+    yield from questions.figures(findings)
     longest = levels["return_level"].sel(return_period=levels["return_period"].max())
     values = longest.where(levels["status"] == Status.OK).transpose(*fit["status"].dims).values
     order = np.argsort(values.ravel())[: np.count_nonzero(~np.isnan(values))]
@@ -58,7 +61,7 @@ def _figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
         places = np.unravel_index(number, values.shape)
         return fit.isel(dict(zip(fit["status"].dims, places, strict=True)))
 
-    what = "its block maxima, and how the model matches them"
+    what = f"its block {FitSpec.of(fit).model.extremes}, and how the model matches them"
     overview = site(order[len(order) // 2]).drought.plot.overview(**options)
     if values.size == 1:
         yield "return_levels", overview, f"The site: {what}."
@@ -116,7 +119,7 @@ def _maps(findings: Findings) -> Iterator[tuple[str, Any, str]]:
 
 def _regional(findings: Findings, options: dict[str, Any]) -> Iterator[tuple[str, Any, str]]:
     plot, names = findings.fit.drought.plot, findings.fit["region"].values
-    caption = "Growth curves, over the sites' maxima divided by their index."
+    caption = "Growth curves, over the sites' block extremes divided by their index."
     caption += f" The first {_MOST_PANELS} regions are drawn." * (len(names) > _MOST_PANELS)
     yield "growth", plot.growth_curve(region=names[:_MOST_PANELS], **options), caption
     with suppress(InputError):  # records too short for L-kurtosis

@@ -33,6 +33,8 @@ class Findings:
         The fit before and after pooling; without regions they are the same.
     conversions : sequence of str
         What the reader converted.
+    rarity, durations : Dataset or None
+        The results of ``rarity`` with the ``observed`` event, and of ``severity_duration``.
     """
 
     title: str
@@ -46,3 +48,5 @@ class Findings:
     regional: Regional | None
     seed: int
     conversions: Sequence[str] = ()
+    rarity: xr.Dataset | None = None
+    durations: xr.Dataset | None = None

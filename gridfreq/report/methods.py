@@ -18,6 +18,10 @@ _REFERENCES = {
     "Padova.",
     "Coles 2001": "Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. "
     "Springer.",
+    "Gustard and Demuth 2009": "Gustard, A. and Demuth, S., editors (2009). Manual on Low-flow "
+    "Estimation and Prediction. WMO-No. 1029.",
+    "Riggs 1972": "Riggs, H. C. (1972). Low-flow investigations. Techniques of Water-Resources "
+    "Investigations of the United States Geological Survey, book 4, chapter B1.",
     "Hosking and Wallis 1997": "Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency "
     "Analysis: An Approach Based on L-Moments. Cambridge University Press.",
     "Marani and Ignaccolo 2015": "Marani, M. and Ignaccolo, M. (2015). A metastatistical approach "
@@ -62,10 +66,14 @@ def _data(findings: Findings) -> Iterator[str]:
         yield f"The input was converted as it was read. {' '.join(findings.conversions)}"
     if findings.fill is not None:
         yield f"Missing values were taken as {findings.fill:g}."
-    if not options:
-        return
+    if options.get("bridge"):
+        yield f"Gaps of up to {options['bridge']} steps were filled by linear interpolation."
     if "accumulate" in options:
         yield f"The series was first summed over a moving window of {options['accumulate']} steps."
+    if "threshold" not in options and "quantile" not in options:
+        if "smooth" in options:
+            yield f"Its moving means over {options['smooth']} steps were taken."
+        return
     if "smooth" in options:
         yield f"A centred mean of {options['smooth']} steps was compared with the threshold."
     yield (
@@ -78,7 +86,7 @@ def _data(findings: Findings) -> Iterator[str]:
     limits = {"min_duration": "shorter than {} steps", "min_deficit": "with a deficit under {}"}
     if dropped := [words.format(_level(options[n])) for n, words in limits.items() if n in options]:
         yield f"Events {' or '.join(dropped)} were dropped."
-    yield "A missing step ended an event, and each event was assigned to the step where it began."
+    yield "A gap ended an event, and each event was assigned to the step where it began."
 
 
 def _level(value: float | str) -> str:
@@ -119,6 +127,8 @@ def _model(findings: Findings) -> Iterator[str]:
     if not blocks.is_auto:
         length = "1 year" if blocks.length == 1 else f"{blocks.length} years"
     start = f", starting in month {blocks.year_start}" if blocks.year_start > 1 else ""
+    if blocks.months:
+        start += f", of which the months {', '.join(map(str, blocks.months))} were used"
     yield (
         f"The record was cut into blocks of {length}{start}, and blocks with less than "
         f"{100 * blocks.min_coverage:g} % of their time observed were left out."
@@ -132,7 +142,10 @@ def _model(findings: Findings) -> Iterator[str]:
     yield f"The {values} were described by {law}, fitted by {method.title} ({method.citation})."
     yield from spec.model.sentences(findings.at_site)
     yield from pooling_of(fit).sentences(fit)
-    yield "The T-year level is the one with an annual exceedance probability of 1/T."
+    if spec.model.tail == "lower":
+        yield "The T-year level is the one that a year falls below with a probability of 1/T."
+    else:
+        yield "The T-year level is the one with an annual exceedance probability of 1/T."
     if findings.levels["return_level"].attrs.get("predictive"):
         yield "That probability was averaged over the plausible fits, to allow for their error."
 

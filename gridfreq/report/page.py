@@ -18,6 +18,7 @@ from gridfreq.report.checks import Checks
 from gridfreq.report.figures import Picture
 from gridfreq.report.findings import Findings
 from gridfreq.report.methods import methods
+from gridfreq.report.questions import rarity_sentences
 from gridfreq.status import Status
 
 #: Up to this many sites get a row each.
@@ -59,6 +60,7 @@ def render(
         parameters=summary.parameter_table(findings.fit).rename_axis("Parameter"),
         regions=regional_table(findings, checks),
         goodness=_verdict(checks, findings.at_site),
+        rarity=list(rarity_sentences(findings)),
         pictures=pictures,
         paragraphs=paragraphs,
         references=references,

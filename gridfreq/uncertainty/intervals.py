@@ -88,7 +88,7 @@ def interval(
     _warn_of_the_model(fit, spec)
     if method == "calibrated" and spec.covariates:
         method = "profile"
-    if method == "calibrated" and spec.law.discrete:
+    if method == "calibrated" and spec.law.discrete and not spec.seasons:
         method = "latent"
     by_pivots = method == "calibrated" and pivots.serves(spec)
     count = checked_replicates((1000 if by_pivots else 500) if n_boot is None else n_boot)

@@ -188,7 +188,7 @@ class Plausible:
         found = self.map(function, fit, outputs, 4, x=xr.DataArray(stacked, dims=[*shared, VALUE]))
         coords = {n: c for n, c in x.coords.items() if c.dims and set(c.dims) <= set(own)}
         unstacked = {
-            name: ((*v.dims[:-1], *own), v.data.reshape(*v.shape[:-1], *own.values()))
+            name: ((*v.dims[:-1], *own), v.data.reshape((*v.shape[:-1], *own.values())))
             for name, v in found.data_vars.items()
         }
         return found.drop_vars(names).assign(unstacked).assign_coords(coords).transpose(*own, ...)

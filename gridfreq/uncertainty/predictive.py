@@ -1,7 +1,5 @@
 """Return levels and periods, either of the fitted law or averaged over the plausible ones."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,6 +9,7 @@ import xarray as xr
 from gridfreq._blockwise import Output
 from gridfreq._types import Array, Arrays
 from gridfreq.errors import require_choice
+from gridfreq.estimators.roots import solve_between
 from gridfreq.fits import levels
 from gridfreq.fits.joined import for_each_part
 from gridfreq.fits.levels import Convention
@@ -131,44 +130,22 @@ def _period_block(curves: PlausibleCurves, convention: str) -> Arrays:
 
 
 def _level_block(curves: PlausibleCurves, periods: Array, convention: str) -> Arrays:
-    log_g = log_g_at_periods(periods, curves.cells["block"], convention)
-    span = _span(curves, convention)
-    return {
-        "return_level": np.column_stack([_Search(curves, span, one).level() for one in log_g.T])
-    }
+    log_g, span = (
+        log_g_at_periods(periods, curves.cells["block"], convention),
+        _span(curves, convention),
+    )
+    return {"return_level": np.column_stack([_level(curves, span, one) for one in log_g.T])}
 
 
-@dataclass(frozen=True)
-class _Search:
+def _level(curves: PlausibleCurves, span: Array, log_g: Array) -> Array:
     """For each cell, the level at which the mean probability is that of `log_g`."""
+    wanted = np.log(-np.expm1(log_g * span))
 
-    curves: PlausibleCurves
-    span: Array
-    log_g: Array
+    def misfit(x: Array, rows: Array) -> Array:
+        return np.log(np.maximum(_mean_chance(curves, x, rows, span), 1e-300)) - wanted[rows]
 
-    def level(self) -> Array:
-        from scipy.optimize.elementwise import find_root
-
-        ends, rows = np.array(self.curves.bracket(self.log_g)), np.arange(len(self.curves))
-        # Heavy tails put an end very far out, so the search is on a logarithmic scale.
-        middle, unit = ends[0], self.curves.cells["scale"]
-        wanted = np.log(-np.expm1(self.log_g * self.span))
-
-        def misfit(place: Array, rows: Array) -> Array:
-            x = middle[rows] + unit[rows] * np.sinh(place)
-            chance = _mean_chance(self.curves, x, rows, self.span)
-            return np.log(np.maximum(chance, 1e-300)) - wanted[rows]
-
-        places = np.arcsinh((ends - middle) / unit)
-        at_ends = np.array([misfit(place, rows) for place in places])
-        # With no change of sign the level is an end, such as the mass at zero.
-        level = np.where(abs(at_ends[0]) <= abs(at_ends[1]), *ends)
-        between = np.flatnonzero(at_ends[0] * at_ends[1] < 0)
-        if between.size:
-            tolerances: Mapping[str, float] = {"xatol": 1e-9, "fatol": 1e-10}
-            found = find_root(
-                misfit, tuple(places[:, between]), args=(between,), tolerances=tolerances
-            )
-            level[between] = middle[between] + unit[between] * np.sinh(found.x)
-        level[np.isnan(at_ends).any(axis=0)] = np.nan
-        return np.round(level) if self.curves.spec.law.discrete else level
+    low, high = curves.bracket(log_g)
+    level = solve_between(
+        misfit, low, high, np.fmin(abs(high - low), curves.cells["scale"]) + 1e-300
+    )
+    return np.round(level) if curves.spec.law.discrete else level

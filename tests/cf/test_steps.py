@@ -91,7 +91,8 @@ def test_maxima_ten_years_apart_are_those_of_decades(tmp_path, dated):
     series.time.attrs["block_years"] = 10
     assert level(series) == pytest.approx(expected)
     series.time.attrs["block_years"] = 1
-    assert level(series) == pytest.approx(level(annual(maxima)))
+    with pytest.warns(UserWarning, match="only every 10 years"):
+        assert level(series) == pytest.approx(level(annual(maxima)))
     series.to_series().to_csv(tmp_path / "a.csv")
     with pytest.warns(UserWarning, match="10 years apart"):
         assert level(gridfreq.open_dataset(tmp_path / "a.csv")) == pytest.approx(expected)

@@ -50,7 +50,7 @@ def test_a_run_equals_the_library_and_keeps_old_results(small, tmp_path, capsys)
         (lambda data: data, ["--var", "rain"], "no variable 'rain': choose one of pdsi"),
         (lambda data: data.isel(time=0), [], "No time axis"),
         (lambda data: data.isel(time=[0, 1, 1]), [], "duplicate times"),
-        (lambda data: data, ["--dist", "normal"], "Unknown dist"),
+        (lambda data: data, ["--dist", "cauchy"], "Unknown dist"),
         (lambda data: data, ["--periods", "1"], "above 1 year"),
         (lambda data: data.isel(time=slice(4)), [], "too short: its 4 steps"),
         (lambda data: data, ["--interval", "90"], "between 0 and 1"),

@@ -176,7 +176,7 @@ def test_simulated_maxima_follow_the_fit():
         (lambda x: x.to_dataset().drought.fit("y"), "no variable 'y': choose one of x"),
         (lambda x: x.to_dataset().assign(y=x).drought.fit(), "Name the variable"),
         (lambda x: x.isel(time=0).drought.fit(), "No time axis.*dim="),
-        (lambda x: x.drought.fit(dist="normal"), "Unknown dist 'normal'.*'gev'"),
+        (lambda x: x.drought.fit(dist="cauchy"), "Unknown dist 'cauchy'.*'gev'"),
         (lambda x: x.drought.fit(dist="gev", location=0), "lower bound"),
         (lambda x: x.drought.fit(block=0), "at least 1"),
         (lambda x: x.drought.fit(vary="count"), "belongs to model='mevd'"),

@@ -1,0 +1,116 @@
+"""What a run fits, and its further questions: a drought's rarity, and levels by duration."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridfreq.cf.meaning import BLOCK_START
+from gridfreq.cf.time import TimeAxis
+from gridfreq.cf.variables import select
+from gridfreq.cli.settings import Settings
+from gridfreq.errors import InputError, require_choice
+from gridfreq.events.blocks import BlockRule
+from gridfreq.events.series import accumulated, bridged, smoothed
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models import MODELS
+from gridfreq.severity.during import steps_of, words_for
+
+#: These flags prepare a series, with or without events.
+_PREPARING = ("accumulate", "smooth", "bridge")
+
+
+def finds_events(settings: Settings) -> bool:
+    """Whether the flags ask for drought events, and not for the values themselves."""
+    given = settings.section("events").keys() - set(_PREPARING)
+    if given and settings.threshold is None and settings.quantile is None:
+        flag = "--" + min(given).replace("_", "-")
+        raise InputError(f"{flag} concerns drought events: pass --threshold or --quantile too.")
+    return bool(given)
+
+
+def values_to_fit(series: xr.DataArray, settings: Settings) -> xr.DataArray:
+    """An event variable, or the series after the flags that prepare it."""
+    if finds_events(settings):
+        return select(_events(series, settings), settings.measure)
+    if settings.measure != "deficit":
+        raise InputError("--measure names an event variable: pass --threshold or --quantile too.")
+    require_choice("model", settings.model, MODELS)
+    axis, bridge = TimeAxis.of(series, settings.dim), settings.bridge or 0
+    series = accumulated(_filled(series, settings), axis, settings.accumulate, bridge)
+    if settings.smooth is None or MODELS[settings.model].tail == "upper":
+        return smoothed(series, axis, settings.smooth, bridge)
+    # A low flow's window lies within its year.
+    blocks = {k: v for k, v in settings.fitting().items() if k in BlockRule.OPTIONS}
+    return series.drought.block_minima(smooth=settings.smooth, dim=settings.dim, **blocks)
+
+
+def observed(series: xr.DataArray, fit: xr.Dataset, settings: Settings) -> xr.Dataset | None:
+    """Stage 1: the drought of ``--event``, or without events the extreme of that year."""
+    if settings.event is None:
+        return None
+    first, slash, last = settings.event.partition("/")
+    when = slice(first, last) if slash else first
+    if finds_events(settings):
+        found = _events(series, settings).drought.during(
+            when, by=settings.measure, dim=settings.dim
+        )
+        kept = found[[settings.measure]].rename({settings.measure: "observed"})
+        # Dates of other calendars cannot be saved where a cell has none.
+        return kept.assign({n: found[n] for n in ("start", "end") if found[n].dtype.kind != "O"})
+    spec, axis = FitSpec.of(fit), TimeAxis.of(series, settings.dim)
+    if spec.block != 1:
+        raise InputError("--event takes the extreme of a year: omit --block, or find events.")
+    steps = steps_of(when, axis)
+    # A bare year names the year that starts in it, as the results do.
+    by_name = first.lstrip("-").isdigit() and (not slash or last.lstrip("-").isdigit())
+    years = axis.year[steps] if by_name else axis.water_years(spec.blocks.year_start)[0][steps]
+    extremes = fit[spec.model.extremes].reindex({BLOCK_START: np.unique(years)})
+    worst = extremes.max if spec.model.tail == "upper" else extremes.min
+    values = worst(BLOCK_START, keep_attrs=True)
+    return values.to_dataset(name="observed").assign_attrs(when=words_for(when))
+
+
+def rarity_of(found: xr.Dataset, fit: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """Stage 2: the return period of what `observed` found, beside it."""
+    values = found["observed"]
+    rarity = fit.drought.rarity(values, level=settings.interval or 0.9, seed=settings.seed)
+    own = {name: rarity[name].variable for name in rarity.data_vars}
+    cells = values.rename({d: f"{d}_id" for d in values.dims if f"{d}_id" in rarity.dims})
+    found = found.rename(dict(zip(values.dims, cells.dims, strict=True)))
+    return found.assign(own).assign_attrs(rarity.attrs)
+
+
+def by_duration(
+    series: xr.DataArray, settings: Settings, pooling: Mapping[str, Any]
+) -> xr.Dataset | None:
+    """The levels of ``--durations``, with the run's model and `pooling`."""
+    if settings.durations is None:
+        return None
+    if finds_events(settings) or MODELS[settings.model].reads_events:
+        raise InputError(
+            "--durations fits the lowest or highest means of the values themselves: pass "
+            "--model minima or maxima, and no event flags."
+        )
+    return _filled(series, settings).drought.severity_duration(
+        settings.durations,
+        list(dict.fromkeys(settings.periods)),
+        statistic="mean" if settings.accumulate is None else "total",
+        level=settings.interval,
+        seed=settings.seed,
+        dim=settings.dim,
+        **settings.fitting(),
+        **pooling,
+    )
+
+
+def _filled(series: xr.DataArray, settings: Settings) -> xr.DataArray:
+    if settings.fill is not None:
+        series = series.fillna(settings.fill).assign_attrs(series.attrs)
+    bridge = 0 if finds_events(settings) else settings.bridge or 0  # `events` does it itself
+    return bridged(series, TimeAxis.of(series, settings.dim), bridge)
+
+
+def _events(series: xr.DataArray, settings: Settings) -> xr.Dataset:
+    return _filled(series, settings).drought.events(dim=settings.dim, **settings.section("events"))

@@ -1,0 +1,173 @@
+"""The highest and the lowest value of each block."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from gridfreq import _kernels
+from gridfreq._blockwise import Output, map_cells
+from gridfreq._types import Array, Arrays
+from gridfreq.cf.meaning import BLOCK_START, PEAK_THRESHOLD, Meaning, split_origin
+from gridfreq.cf.metadata import Quantity
+from gridfreq.cf.steps import ALIKE
+from gridfreq.cf.time import TimeAxis
+from gridfreq.cf.variables import Data, select
+from gridfreq.errors import InputError, require_count
+from gridfreq.events.blocks import BlockRule, Blocks
+from gridfreq.events.seasons import Months
+
+#: What the worst value of a block is called, for each tail.
+EXTREME = {"upper": "maximum", "lower": "minimum"}
+
+
+def block_maxima(
+    data: Data,
+    var: Hashable | None = None,
+    *,
+    block: int = 1,
+    year_start: int = 1,
+    min_coverage: float = 0.8,
+    months: Months = None,
+    dim: Hashable | None = None,
+) -> xr.DataArray:
+    """Take the largest value of each block of years.
+
+    Parameters
+    ----------
+    var : str, optional
+        The variable, if a Dataset has several.
+    block : int
+        Years in a block, counted from the first year of the time axis.
+    year_start : int
+        The month in which a year starts. A water year is named by the year in which it starts.
+    min_coverage : float
+        A block with a smaller share of its steps, or of its season's, observed is missing.
+    months : sequence of int, optional
+        Take only this season of each year. One across New Year, such as ``[12, 1, 2]``, stays in
+        one piece, and is named by the year in which it starts.
+    dim : str, optional
+        The time dimension, if it is not found.
+
+    Returns
+    -------
+    DataArray
+        Along ``year``, the block's first year. A block with no event is 0, a missing one NaN.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> rain = xr.DataArray(range(24), {"time": xr.date_range("2001", periods=24, freq="MS")})
+    >>> rain.drought.block_maxima(months=[6, 7, 8]).values
+    array([ 7., 19.])
+    """
+    rule = BlockRule.checked(require_count("block", block), year_start, min_coverage, months)
+    return block_extremes(select(data, var), dim, rule, "upper")
+
+
+def block_minima(
+    data: Data,
+    var: Hashable | None = None,
+    *,
+    smooth: int = 1,
+    block: int = 1,
+    year_start: int = 1,
+    min_coverage: float = 0.8,
+    months: Months = None,
+    dim: Hashable | None = None,
+) -> xr.DataArray:
+    """Take the lowest mean of a number of steps in each block of years, such as the 7-day low flow.
+
+    Parameters
+    ----------
+    smooth : int
+        The steps in a mean. They lie within the block and the season, and none is missing.
+    var, block, year_start, min_coverage, months, dim
+        See `block_maxima`. Start the year in the wet season, so that it cuts no drought in two.
+
+    Returns
+    -------
+    DataArray
+        Along ``year``, the block's first year. A missing block is NaN.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> flow = xr.DataArray(range(24), {"time": xr.date_range("2001", periods=24, freq="MS")})
+    >>> flow.drought.block_minima(smooth=3).values
+    array([ 1., 13.])
+    """
+    rule = BlockRule.checked(require_count("block", block), year_start, min_coverage, months)
+    return block_extremes(select(data, var), dim, rule, "lower", require_count("smooth", smooth))
+
+
+def block_extremes(
+    series: xr.DataArray, dim: Hashable | None, rule: BlockRule, tail: str, steps: int = 1
+) -> xr.DataArray:
+    """The worst mean of `steps` steps in each block, along ``year``."""
+    axis = TimeAxis.of(series, dim)
+    if "year" in series.dims and axis.dim != "year":
+        raise InputError(f"'year' is a dimension beside time ({axis.dim!r}): rename it first.")
+    meaning = Meaning.of(series, axis.dim)
+    rule = rule.following(meaning)
+    blocks = rule.divide(axis, meaning)
+    if steps > max(np.add.reduceat(np.append(blocks.share > 0, 0), blocks.edges[:-1]).max(), 1):
+        raise InputError(
+            f"No block or season holds {steps} steps of one {axis.step_name}: take a shorter mean."
+        )
+    found = summarise_blocks(series, axis, blocks, tail, steps)["extremes"]
+    years = replace(rule, length=blocks.length).coordinate("year", blocks.starts)
+    found = found.drop_vars("year", errors="ignore").rename({BLOCK_START: "year"})
+    found = found.assign_coords(year=years)
+    name = "{}" if steps == 1 else f"{axis.span_name(steps)} mean of {{}}"
+    found.attrs = Quantity.of(series).attrs(name) | {"cell_methods": f"year: {EXTREME[tail]}"}
+    found.attrs |= replace(meaning, extreme=None).value_attrs()
+    order = ("year" if name == axis.dim else name for name in series.dims)
+    return found.transpose(*order).rename(series.name)
+
+
+def summarise_blocks(
+    series: xr.DataArray, axis: TimeAxis, blocks: Blocks, tail: str, steps: int = 1
+) -> xr.Dataset:
+    """``extremes`` along ``block_start``, and whether each cell has ``negative`` values."""
+    outputs = {
+        "extremes": Output({BLOCK_START: len(blocks.starts)}),
+        "negative": Output(dtype=bool),
+    }
+    if axis.dim == BLOCK_START:  # a fit's own extremes, whose blocks may be others
+        series, origin = split_origin(series, axis.dim)
+        series = series.drop_vars(BLOCK_START)
+        if origin is not None:
+            series = series.assign_coords({PEAK_THRESHOLD: origin.variable})
+    function = partial(_summarise_block, axis=axis, blocks=blocks, tail=tail, steps=steps)
+    return map_cells(function, {"values": series}, outputs, [axis.dim], masked_by="values")
+
+
+def _summarise_block(
+    block: Arrays, axis: TimeAxis, blocks: Blocks, tail: str, steps: int
+) -> Arrays:
+    values = axis.ascending(block["values"])
+    extremes = extremes_of(values, axis, blocks, tail, steps)
+    # A negative value makes its block's minimum negative too.
+    return {
+        "extremes": extremes,
+        "negative": np.any((values if tail == "upper" else extremes) < 0, axis=1),
+    }
+
+
+def extremes_of(values: Array, axis: TimeAxis, blocks: Blocks, tail: str, steps: int = 1) -> Array:
+    """The worst mean of `steps` ascending values in each block; NaN in a missing one."""
+    if tail == "upper" and steps == 1:
+        return blocks.summarise(values)[0]
+    # A mean does not reach over a hole in the axis, or take in a longer step.
+    follows = np.append(False, np.diff(axis.slot) == 1)
+    if axis.spans is not None:
+        short = axis.spans < ALIKE * axis.step_seconds
+        follows &= short & np.append(False, short[:-1])
+    sign = 1.0 if tail == "lower" else -1.0
+    found, years = _kernels.samples.lowest_means(
+        values, blocks.edges, blocks.share, follows, steps, sign
+    )
+    return np.where(blocks.is_missing(years), np.nan, found)

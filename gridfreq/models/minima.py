@@ -1,0 +1,87 @@
+"""Block minima, such as low flows. A block with a minimum of 0 is the worst that there is."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridfreq._types import Array, Arrays
+from gridfreq.distributions import Law, LMoments, Parameters
+from gridfreq.errors import InputError
+from gridfreq.estimators import Estimator
+from gridfreq.models.base import parameters_of, size_exceeded
+from gridfreq.models.maxima import BlockModel
+from gridfreq.models.record import Record, nan_where
+from gridfreq.status import Status
+
+
+@dataclass(frozen=True)
+class Minima(BlockModel):
+    """A block stays above x with the probability ``G = (1 - p0) (1 - F)``."""
+
+    name = "minima"
+    title = "block minima"
+    citation = "Gustard and Demuth 2009"
+    default_law = "weibull"
+    tail = "lower"
+    extremes = "minima"
+
+    def check(self, law: Law, block: int | str) -> None:
+        if law.discrete:
+            raise InputError(f"Minima need a continuous law: use another than {law.name!r}.")
+
+    def estimates_bound(self, law: Law, method: str) -> bool:
+        return method == "lmoments" and law.name in ("weibull", "gpd", "exponential")
+
+    def fit(self, record: Record, estimator: Estimator) -> dict[str, Array]:
+        """A flow is never negative: a free bound that comes out so, or among zeros, becomes 0."""
+        fit = super().fit(record, estimator)
+        if estimator.location is None and estimator.law.bounded_below and not estimator.free_bound:
+            unsolved = fit["status"] == Status.NO_SOLUTION
+            dry = (fit["status"] == Status.OK) & ((fit["location"] < 0) | (fit["p0"] > 0))
+            if (rows := np.flatnonzero(record.inflated & (unsolved | dry))).size:
+                parameters, status, _ = replace(estimator, location=0.0).fit(
+                    record.sample.take(rows)
+                )
+                for name, values in (parameters._asdict() | {"status": status}).items():
+                    fit[name][rows] = values
+        fit["status"][fit["status"] == Status.NO_EVENTS] = Status.ALWAYS_ZERO
+        return fit
+
+    def law_with(
+        self, law: Law, moments: LMoments, location: float | None, positive: Array | bool
+    ) -> Parameters:
+        free = law.from_lmoments(moments, location)
+        if location is not None or not law.bounded_below:
+            return free
+        dry = positive & ~(free.location >= 0)
+        pairs = zip(law.from_lmoments(moments, 0.0), free, strict=True)
+        return Parameters(*(np.where(dry, *pair) for pair in pairs))
+
+    def event_exceedance(self, fit: Arrays, log_g: Array) -> Array:
+        return np.exp(log_g) / (1 - fit["p0"][:, None])
+
+    def level(self, fit: Arrays, law: Law, log_g: Array) -> Array:
+        exceedance, inflated = self.event_exceedance(fit, log_g), fit["zero_inflated"][:, None] > 0
+        levels = size_exceeded(
+            fit, law, np.where(inflated, exceedance, np.minimum(exceedance, 1 - 2e-12))
+        )
+        return np.where(inflated, np.maximum(levels, 0), levels)
+
+    def log_g(self, fit: Arrays, law: Law, x: Array) -> Array:
+        log_g = np.log(law.sf(x, parameters_of(fit, law).column())) + np.log1p(-fit["p0"][:, None])
+        return nan_where(log_g, np.where((fit["zero_inflated"][:, None] > 0) & (x < 0), 0, log_g))
+
+    def log_g_slope(self, fit: Arrays, law: Law, x: Array) -> Array:
+        parameters = parameters_of(fit, law).column()
+        return -np.exp(law.logpdf(x, parameters)) / law.sf(x, parameters)
+
+    def draw_occurrence(self, fit: Arrays, count: int, seed: int) -> dict[str, Array]:
+        """Where no zero was seen, the law's own lower tail stands for the chance of one."""
+        drawn = super().draw_occurrence(fit, count, seed)["p0"]
+        return {"p0": np.where((fit["p0"][:, None] > 0) | bool(self.zero_inflated), drawn, 0)}
+
+    def sentences(self, fit: Any) -> Iterator[str]:
+        if (fit["p0"] > 0).any():
+            yield f"Blocks with a minimum of 0 entered as a probability mass ({self.citation})."

@@ -1,0 +1,137 @@
+"""How rare an observed drought is, with limits."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridfreq._types import Array, Arrays
+from gridfreq.cf.metadata import Quantity
+from gridfreq.errors import InputError, require_fraction
+from gridfreq.estimators import Sample
+from gridfreq.fits import levels
+from gridfreq.fits.joined import for_each_part
+from gridfreq.fits.spec import FitSpec
+from gridfreq.models.base import periods_at_log_g
+from gridfreq.uncertainty.plausible import Plausible, PlausibleCurves
+
+#: The return periods between the classes of a map. A record can say little beyond the last.
+CLASSES = (2, 5, 10, 20, 50, 100)
+_WORDS = {
+    "return_period": "return period of {}",
+    "lower": "lower limit of the return period of {}",
+    "upper": "upper limit of the return period of {}",
+}
+
+
+@for_each_part
+def rarity(
+    fit: xr.Dataset,
+    values: Any,
+    *,
+    level: float | None = 0.9,
+    n_boot: int | None = None,
+    correlation: Any = "estimate",
+    seed: int = 0,
+) -> xr.Dataset:
+    """Say how often a year is at least as bad as an observed value.
+
+    Unlike `return_period`, this counts years that equal the value. So no drought has the period 1.
+
+    Parameters
+    ----------
+    values : float, sequence, DataArray or Dataset
+        As for `return_period`; or the result of `during`, of which the fitted measure is taken.
+    level : float or None
+        The confidence of the limits; None gives none.
+    n_boot, correlation, seed
+        See `interval`.
+
+    Returns
+    -------
+    Dataset
+        ``return_period``, ``lower`` and ``upper`` in years, and the fit's ``status``. They are
+        infinite beyond the bound of a law: quote ``lower`` then. ``plot.map()`` draws classes.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> fit = gridfreq.from_parameters(dist="exponential", scale=10, p0=0.5)
+    >>> fit.drought.rarity([0, 32.2], level=None).return_period.values.round()
+    array([ 1., 50.])
+    """
+    spec = FitSpec.of(fit)
+    when = values.attrs.get("when") if isinstance(values, xr.Dataset) else None
+    values = _fitted_measure(values, spec.quantity) if isinstance(values, xr.Dataset) else values
+    periods = levels.map_values(partial(_estimate_block, spec=spec), fit, values)
+    result, attrs = periods.to_dataset(name="return_period"), {"when": when} if when else {}
+    if level is not None:
+        function = partial(_limits_block, level=require_fraction("level", level))
+        limits = Plausible(n_boot, correlation, seed).map_values(
+            function, fit, values, ["lower", "upper"]
+        )
+        for name, bound in (("lower", xr.ufuncs.minimum), ("upper", xr.ufuncs.maximum)):
+            result[name] = bound(periods.variable, limits[name].variable)
+        attrs["level"] = level
+    for key in result.data_vars:
+        result[key].attrs = spec.quantity.attrs(_WORDS[str(key)], "year")
+        result[key].attrs["map_classes"] = np.array(CLASSES)
+    return result.assign(status=fit["status"].variable).assign_attrs(attrs)
+
+
+def in_words(period: float, lower: float = np.nan, upper: float = np.nan) -> str:
+    """A return period as a finding, which claims no more than a record can show.
+
+    Examples
+    --------
+    >>> in_words(37.2, 14, 1e6)
+    'about once in 37 years (14 to over 1,000)'
+    >>> in_words(float("inf"), 250)
+    'less often than once in 100 years'
+    """
+
+    def years(value: float) -> str:
+        return "over 1,000" if value > 1000 else f"{float(f'{value:.2g}'):,g}"
+
+    if period > 1000:
+        return f"less often than once in {years(np.fmin(lower, CLASSES[-1]))} years"
+    if period < 1.5:
+        return "in most years"
+    limits = "" if np.isnan(lower + upper) else f" ({years(lower)} to {years(upper)})"
+    return f"about once in {years(period)} years{limits}"
+
+
+def _fitted_measure(events: xr.Dataset, quantity: Quantity) -> xr.DataArray:
+    def name_of(values: xr.DataArray) -> str:
+        return str(values.attrs.get("level_name", Quantity.of(values).long_name))
+
+    alike = [values for values in events.values() if name_of(values) == quantity.long_name]
+    if len(alike) != 1:
+        listed = ", ".join(map(str, events))
+        raise InputError(f"The fit is of {quantity.long_name}: pass that variable, of {listed}.")
+    return alike[0]
+
+
+def _just_milder(x: Array, spec: FitSpec) -> Array:
+    """The next milder value, so that the years that equal `x` count as being as bad."""
+    if spec.model.tail == "lower":  # whose G leaves them out already
+        return x
+    return np.ceil(x) - 1 if spec.law.discrete else np.where(x == 0, -1e-300, x)
+
+
+def _estimate_block(block: Arrays, spec: FitSpec) -> Arrays:
+    log_g = spec.log_g(block, _just_milder(block["x"], spec)[:, None])
+    return {"result": periods_at_log_g(log_g, block["block"])[:, 0]}
+
+
+def _limits_block(curves: PlausibleCurves, level: float) -> Arrays:
+    rows, block = np.arange(len(curves)), curves.cells["block"]
+    limits = []
+    for x in _just_milder(curves.cells["x"], curves.spec).T:
+        chances = Sample.in_place(1 / periods_at_log_g(curves.log_g(x, rows), block))
+        # The k-th of n replicates stands at k / (n + 1).
+        places = (np.array([[1 + level], [1 - level]]) / 2 * (chances.n + 1) - 1) / (chances.n - 1)
+        limits.append([1 / chances.quantile(np.clip(np.nan_to_num(p), 0, 1)) for p in places])
+    lower, upper = np.transpose(limits, (1, 2, 0))
+    return {"lower": lower, "upper": upper}
