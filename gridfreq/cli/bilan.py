@@ -1,7 +1,7 @@
 """``gridfreq bilan``: from files of weather to a file of runoff."""
 
 import shlex
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,8 @@ _NAMES = {
     "pet": ("pet", "evspsblpot"),
     "runoff": ("runoff", "discharge", "streamflow", "flow", "q", "r"),
 }
+#: The options of `gridfreq.open_dataset` that settle how a table is written.
+_TABLE_OPTIONS = ("date_format", "time_units", "decimal", "separator", "encoding", "sheet")
 
 
 def add_command(commands: Any) -> None:
@@ -52,6 +54,10 @@ def add_command(commands: Any) -> None:
     add("--validation", type=int, nargs=2, metavar=("FIRST", "LAST"), help="years to hold out")
     add("--seed", type=int, default=0, help="of the calibration (default: 0)")
     add("--site", help="the catchment of the figure (default: the one with the median NSE)")
+    tables = parser.add_argument_group("tables", "as for 'gridfreq run'")
+    tables.add_argument("--dayfirst", action=BooleanOptionalAction)
+    for name in _TABLE_OPTIONS:
+        tables.add_argument("--" + name.replace("_", "-"))
 
 
 def _bilan(parsed: Namespace) -> None:
@@ -100,8 +106,10 @@ def _bilan(parsed: Namespace) -> None:
         drawn = hydrology.plot_runoff(
             result, observed, site=site, warm_up=warm_up, area=parsed.area
         )
+    # A catchment whose weather starts late has its warm-up later.
+    result = result.where(result["runoff"].notnull().cumsum(axis.dim) > warm_up)
     gridfreq.save(result.isel({axis.dim: slice(warm_up, None)}), out, overwrite=parsed.overwrite)
-    print(f"Wrote {out}, without the {warm_up} steps of the warm-up.")
+    print(f"Wrote {out}, without the warm-up of {warm_up} step(s).")
     if calibration is not None and drawn is not None:
         import matplotlib.pyplot as plt
 
@@ -167,7 +175,10 @@ def _typical(nse: xr.DataArray) -> dict[Hashable, Any] | None:
 def _read(parsed: Namespace) -> dict[str, xr.DataArray]:
     """Each input that the files hold. A variable in several files is joined along time."""
     sources: dict[str, list[str]] = {}
-    opened = {path: gridfreq.open_dataset(path, chunks={}) for path in parsed.input}
+    given = {name: getattr(parsed, name) for name in ("dayfirst", *_TABLE_OPTIONS)}
+    reading: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    reading["chunks"] = {}
+    opened = {path: gridfreq.open_dataset(path, **reading) for path in parsed.input}
     for path, data in opened.items():
         for name in _variables(data):
             sources.setdefault(name, []).append(path)
@@ -178,19 +189,21 @@ def _read(parsed: Namespace) -> dict[str, xr.DataArray]:
             raise InputError(f"--units has {name!r}: pass VAR=UNITS, with one of {listed}.")
     found = {}
     for role, usual in _NAMES.items():
-        given = getattr(parsed, role)
-        names = [n for n in sources if (n == given if given else n.lower() in usual)]
-        if not names and not given and role in ("pet", "runoff"):
+        named = getattr(parsed, role)
+        names = [n for n in sources if (n == named if named else n.lower() in usual)]
+        if not names and not named and role in ("pet", "runoff"):
             continue
         if len(names) != 1:
             raise InputError(f"Name the variable of {role} with --{role}: one of {listed}.")
         name, paths = names[0], sources[names[0]]
-        data = opened[paths[0]] if len(paths) == 1 else gridfreq.open_dataset(paths, chunks={})
+        data = opened[paths[0]] if len(paths) == 1 else gridfreq.open_dataset(paths, **reading)
         if "area" in data.data_vars:
             data = data.set_coords("area")
         series = select(data, name)
         if name not in data.data_vars:  # a table's column, whose label is no catchment's
             series = series.drop_vars("site", errors="ignore")
+        if series.ndim == 1 and series.isnull().all():
+            raise InputError(f"{name!r} has no values: fill it in, or take it out of the file.")
         found[role] = series.assign_attrs(units=units[name]) if name in units else series
     print(
         "Using " + ", ".join(f"{series.name!r} as {role}" for role, series in found.items()) + "."

@@ -55,9 +55,22 @@ def test_a_daily_table_drives_the_monthly_model(data):
     main(["bilan", "weather.csv", *flags])
     months = table["2001-02":].resample("MS").agg({"P": "sum", "T": "mean"}).to_xarray()
     run = bilan(months.P.assign_attrs(units="mm"), months["T"].assign_attrs(units="degC"), lat=50)
-    np.testing.assert_allclose(xr.load_dataset("runoff.nc").runoff, run.runoff)
+    # January is not whole, so February is the warm-up.
+    np.testing.assert_allclose(xr.load_dataset("runoff.nc").runoff, [np.nan, *run.runoff[1:]])
 
 
 def test_a_missing_input_is_named(data):
     with pytest.raises(SystemExit, match="--temperature: one of pr"):
         main(["bilan", "pr.nc"])
+
+
+def test_weather_that_starts_late_has_its_own_warm_up(data):
+    table = data[["precipitation", "temperature"]].isel(catchment=0).reset_coords(drop=True)
+    table = table.to_pandas()
+    table.iloc[:5, 0] = np.nan
+    table.to_csv("late.csv", date_format="%d/%m/%Y")
+    units = ["--units", "precipitation=mm", "temperature=degC"]
+    main(["bilan", "late.csv", *units, "--lat", "50", "--dayfirst"])
+    runoff = xr.load_dataset("runoff.nc").runoff
+    assert runoff.dropna("time").time[0] == np.datetime64("1982-06-01")
+    assert runoff.units == "mm"
