@@ -107,7 +107,7 @@ def _bilan(parsed: Namespace) -> None:
             result, observed, site=site, warm_up=warm_up, area=parsed.area
         )
     # A catchment whose weather starts late has its warm-up later.
-    result = result.where(result["runoff"].notnull().cumsum(axis.dim) > warm_up)
+    result = result.where(result["runoff"].notnull().cumsum([axis.dim]) > warm_up)
     gridfreq.save(result.isel({axis.dim: slice(warm_up, None)}), out, overwrite=parsed.overwrite)
     print(f"Wrote {out}, without the warm-up of {warm_up} step(s).")
     if calibration is not None and drawn is not None:

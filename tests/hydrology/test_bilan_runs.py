@@ -191,3 +191,10 @@ def test_bad_input_is_refused(change, message):
     usual = {"precipitation": series([5, 5]), "temperature": series([5, 5], "degC"), "lat": 50}
     with pytest.raises(InputError, match=message):
         bilan(**usual | change)
+
+
+def test_runoff_goes_straight_into_block_minima(data):
+    runoff = bilan(data.precipitation, data.temperature).runoff
+    lowest = runoff.drought.block_minima().transpose("catchment", ...)
+    np.testing.assert_allclose(lowest, runoff.values.reshape(12, 10, 12).min(axis=2))
+    assert lowest.units == "mm"
