@@ -35,6 +35,8 @@ class Findings:
         What the reader converted.
     rarity, durations : Dataset or None
         The results of ``rarity`` with the ``observed`` event, and of ``severity_duration``.
+    climate : str
+        For a fit with covariates, the values that its levels hold for, as "for time = 2020".
     """
 
     title: str
@@ -50,3 +52,4 @@ class Findings:
     conversions: Sequence[str] = ()
     rarity: xr.Dataset | None = None
     durations: xr.Dataset | None = None
+    climate: str = ""

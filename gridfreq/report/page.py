@@ -1,11 +1,10 @@
 """Put a run's tables, warnings and figures on one HTML page."""
 
 import base64
+import hashlib
 import platform
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata, resources
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,15 @@ import xarray as xr
 from gridfreq.cf.variables import take_cells
 from gridfreq.diagnostics import summary
 from gridfreq.fits.spec import FitSpec
+from gridfreq.report import words
+from gridfreq.report.answer import Answer
 from gridfreq.report.checks import Checks
+from gridfreq.report.explorer import explorer_data
 from gridfreq.report.figures import Picture
 from gridfreq.report.findings import Findings
+from gridfreq.report.history import worst_on_record
 from gridfreq.report.methods import methods
+from gridfreq.report.places import Places
 from gridfreq.report.questions import rarity_sentences
 from gridfreq.status import Status
 
@@ -39,24 +43,39 @@ def render(
     import jinja2
 
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader("gridfreq.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {
         "base64": lambda data: base64.b64encode(data).decode(),
-        "figure": _figure,
-        "public": _without_secrets,
+        "figure": words.figure,
+        "public": words.without_secrets,
     }
-    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    script = resources.files(__package__).joinpath("explorer.js").read_text(encoding="utf-8")
+    answer = Answer(findings, Places.of(findings))
+    worst, worst_note = worst_on_record(answer)
     paragraphs, references = methods(findings, checks)
     versions = {"gridfreq": version, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
-    return environment.from_string(template).render(
+    return environment.get_template("page.html").render(
+        answer=answer,
+        worst=worst,
+        worst_note=worst_note,
+        explorer=explorer_data(answer),
+        left_out=answer.places.note,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        units=words.unit(answer.spec.quantity.units),
         title=findings.title,
         quantity=FitSpec.of(findings.fit).quantity,
         model=summary.model_in_words(findings.fit),
         cells=summary.status_counts(findings.fit),
         warnings=[*warnings, *cautions(findings, checks)],
-        levels=_level_table(findings.levels),
+        levels=_level_table(answer.levels),
         parameters=summary.parameter_table(findings.fit).rename_axis("Parameter"),
         regions=regional_table(findings, checks),
         goodness=_verdict(checks, findings.at_site),
@@ -92,14 +111,21 @@ def cautions(findings: Findings, checks: Checks) -> Iterator[str]:
     """Reasons to doubt the run's results."""
     levels, status = findings.levels, findings.fit["status"].values
     if lost := np.count_nonzero(status > Status.NO_DATA):
-        yield f"{lost:,} cell{'s have' if lost > 1 else ' has'} data but no fit."
+        yield (
+            f"{lost:,} cell{'s have' if lost > 1 else ' has'} data but no fit, which does not mean "
+            "no risk. Where events are too few, choose a milder threshold or pool sites with "
+            "--regions. Otherwise try another law with --dist."
+        )
     if not (status == Status.OK).any():
-        yield "No cell was fitted, so there are no return levels."
+        yield "No cell was fitted, so there are no return levels. Mend the causes above."
     yield from checks.doubts(findings)
     if "n_boot" in levels.attrs and (
         shaky := int((levels["n_failed"] > 0.1 * levels.attrs["n_boot"]).sum())
     ):
-        yield f"In {shaky:,} cells over a tenth of the interval's replicates found no fit."
+        yield (
+            f"In {shaky:,} cells over a tenth of the interval's replicates found no fit, so their "
+            "limits may be too narrow. Try a law with fewer parameters."
+        )
     if (
         "upper" in levels
         and (
@@ -111,7 +137,10 @@ def cautions(findings: Findings, checks: Checks) -> Iterator[str]:
             "is the better guide."
         )
     if checks.goodness is not None and _doubtful(checks.goodness):
-        yield "The Anderson-Darling test speaks against this law; see the fit checks."
+        yield (
+            "The Anderson-Darling test speaks against this law. See whether the curve follows the "
+            "worst years observed, and try other laws with --dist."
+        )
 
 
 def _doubtful(test: xr.Dataset) -> bool:
@@ -156,7 +185,7 @@ def _level_table(levels: xr.Dataset) -> pd.DataFrame:
         rows = pd.Index(["5th percentile", "Median", "95th percentile"], name="Over the cells")
         return pd.DataFrame(np.transpose(spread), rows, columns)
     sites = take_cells(levels, cells, fitted, "row").transpose("row", ...).compute()
-    text = np.vectorize(_figure, otypes=[object])
+    text = np.vectorize(words.figure, otypes=[object])
     entries = text(sites["return_level"].values)
     if "upper" in sites:
         entries += " (" + text(sites["lower"].values) + " to " + text(sites["upper"].values) + ")"
@@ -164,18 +193,3 @@ def _level_table(levels: xr.Dataset) -> pd.DataFrame:
         return pd.DataFrame(entries, pd.Index(["Level"], name=""), columns)
     names = pd.Index(levels[cells.dims[0]].values[fitted], name=str(cells.dims[0]).capitalize())
     return pd.DataFrame(entries, names, columns)
-
-
-def _figure(value: Any) -> str:
-    """A table's entry, with about three digits that matter."""
-    if not isinstance(value, float | np.floating):
-        return f"{value:,}" if isinstance(value, int | np.integer) else str(value)
-    number = float(value)
-    if np.isnan(number):
-        return "–"
-    return f"{float(f'{number:.4g}'):,.0f}" if 100 <= abs(number) < 1e12 else f"{number:.3g}"
-
-
-def _without_secrets(text: str) -> str:
-    """A report is passed around, and an address may hold a password or a token."""
-    return re.sub(r"(://[^\s?']*)\?[^\s']*", r"\1?…", re.sub(r"://[^\s/]*@", "://…@", text))

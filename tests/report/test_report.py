@@ -17,7 +17,7 @@ MARKUP = "<b id='injected'>Flow & ebb</b>"
 
 def words(folder):
     page = (folder / "report.html").read_text(encoding="utf-8")
-    return html.unescape(re.sub(r"<style>.*</style>|<[^>]*>", "", page, flags=re.DOTALL))
+    return html.unescape(re.sub(r"<(style|script).*?</\1>|<[^>]*>", "", page, flags=re.DOTALL))
 
 
 @pytest.fixture(scope="module")
@@ -103,7 +103,7 @@ for (const width of [400, 1200]) {
     const page = frame.contentDocument, root = page.documentElement;
     found.push({
       drawn: [...page.images].map(image => image.naturalWidth > 300 && image.width > 200),
-      injected: page.querySelectorAll("#injected, i, script").length,
+      injected: page.querySelectorAll("#injected, :not(#legend *) > i").length,
       source: page.querySelector(".source").textContent,
       overflow: root.scrollWidth > root.clientWidth,
       fetched: frame.contentWindow.performance.getEntriesByType("resource").length,

@@ -1,0 +1,100 @@
+"""The worst years on record, and how rare they were."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridfreq._types import Array
+from gridfreq.cf.meaning import BLOCK_START
+from gridfreq.fits.records import block_lengths
+from gridfreq.report import words
+from gridfreq.report.answer import Answer, one_cell
+from gridfreq.report.places import Places
+from gridfreq.severity.rarity import in_words
+
+_LISTED = 5
+#: A place counts as hit in a year that was worse than its level of this period.
+HIT_PERIOD = 10
+
+
+def worst_on_record(answer: Answer) -> tuple[pd.DataFrame, str]:
+    """A table of the worst blocks, and how to read it. It is empty if nothing can be said."""
+    places, spec = answer.places, answer.spec
+    fitted = np.flatnonzero(places.take(answer.levels["status"]) == 0)
+    if not fitted.size or not places.extremes.size or spec.covariates:
+        return pd.DataFrame(), ""
+    note = f"In brackets are the {answer.confidence} limits of the period, in years."
+    if answer.subject == "drought":
+        note += " A drought counts for the year in which it began."
+    if spec.blocks.year_start > 1:
+        note += f" Years begin in month {spec.blocks.year_start}."
+    if len(fitted) == 1:
+        return _at_one_place(answer, fitted[0]), note
+    if spec.blocks.is_auto:  # the places' blocks are not the same years
+        return pd.DataFrame(), ""
+    noun = places.noun
+    return _over_places(answer, fitted), (
+        f"A {noun} is hit when it passes its own {HIT_PERIOD}-year level. The typical one is the "
+        f"median of those hit, by rarity. {note} {places.note}"
+    )
+
+
+def _at_one_place(answer: Answer, row: int) -> pd.DataFrame:
+    places = answer.places
+    events = np.flatnonzero(places.is_event[row])
+    blocks = events[
+        np.argsort(-places.sign * places.extremes[row, events], kind="stable")[:_LISTED]
+    ]
+    values = places.extremes[row, blocks]
+    if not blocks.size:
+        return pd.DataFrame()
+    columns = {"Size": list(map(answer.amount, values)), "How rare": _rarity(answer, row, values)}
+    return pd.DataFrame(columns, _years(places, row, blocks))
+
+
+def _over_places(answer: Answer, fitted: Array) -> pd.DataFrame:
+    places = answer.places
+    marks = places.levels_at(np.array([HIT_PERIOD]))[fitted]
+    values = places.extremes[fitted]
+    hit = (values > marks if places.sign > 0 else values <= marks) & places.is_event[fitted]
+    counts = hit.sum(axis=0)
+    blocks = np.argsort(-counts, kind="stable")[: min(_LISTED, np.count_nonzero(counts))]
+    if not blocks.size:
+        return pd.DataFrame()
+    like = places.fit["status"]
+    sizes = xr.DataArray(places.extremes[:, blocks], dims=(*like.dims, "worst"))
+    periods = places.fit.drought.rarity(sizes, level=None)["return_period"]
+    periods = periods.transpose(*like.dims, "worst").values
+    rows = []
+    for column, block in enumerate(blocks):
+        among = fitted[hit[:, block]]
+        row = among[np.argsort(periods[among, column], kind="stable")[len(among) // 2]]
+        observed = np.count_nonzero(np.isfinite(values[:, block]))
+        size = places.extremes[row, [block]]
+        rows.append(
+            [
+                f"{len(among):,} of {observed:,} ({words.percent(len(among) / observed)})",
+                places.names[row],
+                answer.amount(size[0]),
+                *_rarity(answer, row, size),
+            ]
+        )
+    noun = places.noun
+    columns = [f"{noun.capitalize()}s hit", f"Typical {noun} hit", "Size there", "How rare there"]
+    return pd.DataFrame(rows, _years(places, fitted[0], blocks), columns)
+
+
+def _rarity(answer: Answer, row: int, values: Array) -> list[str]:
+    findings = answer.findings
+    found = one_cell(findings, answer.places.numbers[row]).drought.rarity(
+        xr.DataArray(values, dims="worst"), level=answer.level, seed=findings.seed
+    )
+    parts = (found[name].values for name in ("return_period", "lower", "upper"))
+    return [in_words(*one) for one in zip(*parts, strict=True)]
+
+
+def _years(places: Places, row: int, blocks: Array) -> pd.Index:
+    lengths = block_lengths(places.fit, places.spec).values
+    more = int(np.broadcast_to(lengths, len(places.numbers))[row]) - 1
+    starts = places.fit[BLOCK_START].values[blocks]
+    return pd.Index([f"{s} to {s + more}" if more else str(s) for s in starts], name="Year")

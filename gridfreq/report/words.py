@@ -1,0 +1,51 @@
+"""Numbers and names as a report prints them."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+#: Units of netCDF files that a reader knows by another spelling.
+_SPELLINGS = {
+    "m3 s-1": "m³/s",
+    "m3/s": "m³/s",
+    "m3": "m³",
+    "mm day-1": "mm/day",
+    "mm d-1": "mm/day",
+}
+_COUNTED = ("hour", "day", "week", "month", "year")
+
+
+def figure(value: Any) -> str:
+    """A table's entry, with about three digits that matter. explorer.js rounds alike."""
+    if not isinstance(value, float | np.floating):
+        return f"{value:,}" if isinstance(value, int | np.integer) else str(value)
+    number = float(value) * (1 + 1e-7) + 0.0  # halves round up, and -0.0 becomes 0
+    if np.isnan(number):
+        return "–"
+    if np.isinf(number):
+        return "no limit"
+    return f"{float(f'{number:.4g}'):,.0f}" if 100 <= abs(number) < 1e12 else f"{number:.3g}"
+
+
+def unit(units: str | None) -> str:
+    """Units to print after a number; empty for a pure number."""
+    if units in (None, "1"):
+        return ""
+    return f"{units}s" if units in _COUNTED else _SPELLINGS.get(str(units), str(units))
+
+
+def percent(share: float) -> str:
+    """A chance, with no more digits than it needs, and never rounded to a certainty."""
+    return "over 99 %" if 0.99 < share < 1 else f"{float(f'{100 * share:.2g}'):g} %"
+
+
+def position(lon: float, lat: float) -> str:
+    """A place on the globe, latitude first."""
+    lon = (lon + 180) % 360 - 180
+    return f"{abs(lat):.2f}°{'S' if lat < 0 else 'N'} {abs(lon):.2f}°{'W' if lon < 0 else 'E'}"
+
+
+def without_secrets(text: str) -> str:
+    """A report is passed around, and an address may hold a password or a token."""
+    return re.sub(r"(://[^\s?']*)\?[^\s']*", r"\1?…", re.sub(r"://[^\s/]*@", "://…@", text))
