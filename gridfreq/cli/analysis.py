@@ -1,7 +1,7 @@
 """The steps of a run, in two stages.
 
-Only the first stage reads the input. The second works from its fit, which has been saved and
-reopened by then, and carries its own record.
+Only the first stage reads the input. The second works from its fit, which has been computed
+by then, and carries its own record.
 """
 
 from collections.abc import Callable, Mapping
@@ -14,7 +14,7 @@ import xarray as xr
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import conform
-from gridfreq.cli import questions
+from gridfreq.cli import questions, selection
 from gridfreq.cli.settings import Settings
 from gridfreq.errors import InputError, require_count, require_fraction
 from gridfreq.fits.levels import checked_periods
@@ -28,17 +28,29 @@ from gridfreq.status import Status
 Opener: TypeAlias = Callable[[str | None], xr.Dataset]
 
 
-def fit_input(series: xr.DataArray, settings: Settings) -> xr.Dataset:
+def fit_input(series: xr.DataArray, settings: Settings, **covariates: Any) -> xr.Dataset:
     """Stage 1: the at-site fit. Whatever is wrong with the settings is refused here, at once."""
     axis = TimeAxis.of(series, settings.dim)
     values = questions.values_to_fit(series, settings)
     time = settings.dim if settings.dim in values.dims else None
-    fit = values.drought.fit(dim=time, threshold=settings.above, **settings.fitting())
+    fit = values.drought.fit(dim=time, threshold=settings.above, **settings.fitting(), **covariates)
     spec = FitSpec.of(fit)
     checked_periods(list(settings.periods), spec, "annual")
     _require_long_enough(axis, spec)
     _require_sound(settings, fit)
     return fit
+
+
+def covariate(name: str, data: xr.Dataset, open_input: Opener, settings: Settings) -> xr.DataArray:
+    """Stage 1: the input's variable that ``--covariates`` names."""
+    try:
+        values = (data if name in data.variables else open_input(name))[name]
+    except (InputError, KeyError):
+        raise InputError(
+            f"The input has no variable {name!r}: pass time, or one of its series, as --covariates."
+        ) from None
+    values = selection.in_time(values, settings)
+    return selection.in_space(values, settings) if values.ndim > 1 else values
 
 
 def per_cell_inputs(
@@ -56,6 +68,7 @@ def per_cell_inputs(
                 f"The input has no variable {name!r}: pass {cure}the name of one that has a "
                 "value for each cell."
             ) from None
+        values = selection.in_space(values, settings)
         found[name] = conform(values, like, repr(name)).compute()
     return found
 
@@ -93,8 +106,11 @@ def pooling(
     """Stage 2: the options that pool the fit in these regions, or shrink it; empty if neither."""
     if regional is not None:
         return {"regions": regional.labels, "weights": settings.weights}
+    traits = xr.Dataset(inputs) if inputs else None
+    if settings.neighbours is not None:
+        return {"neighbours": settings.neighbours, "traits": traits, "weights": settings.weights}
     if settings.shrink:
-        return {"shrink": True, "traits": xr.Dataset(inputs) if inputs else None}
+        return {"shrink": True, "traits": traits}
     return {}
 
 
@@ -129,11 +145,18 @@ def _require_sound(settings: Settings, fit: xr.Dataset) -> None:
         require_fraction("--interval", settings.interval)
     clustered = settings.regions is not None and not settings.regions_are_given
     if not clustered and (
-        (settings.traits and not settings.shrink) or settings.clustering != "kmeans"
+        (settings.traits and not (settings.shrink or settings.neighbours))
+        or settings.clustering != "kmeans"
     ):
         raise InputError("--traits and --clustering form regions: pass --regions N, or gap.")
     if settings.shrink and settings.regions is not None:
         raise InputError("--shrink needs no regions: pass either it or --regions.")
+    if settings.neighbours is not None:
+        if settings.shrink or settings.regions is not None:
+            raise InputError("--neighbours is a pooling of its own: omit --regions and --shrink.")
+        require_count("--neighbours", settings.neighbours)
+        poolable(fit)
+        return
     if settings.shrink:
         poolable(fit)
     if settings.regions is None:

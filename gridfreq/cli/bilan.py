@@ -30,13 +30,8 @@ _NAMES = {
 _TABLE_OPTIONS = ("date_format", "time_units", "decimal", "separator", "encoding", "sheet")
 
 
-def add_command(commands: Any) -> None:
-    """Add the command to the parser's."""
-    text = "turn weather into runoff with the BILAN model"
-    parser: ArgumentParser = commands.add_parser(
-        "bilan", help=text, description=text, allow_abbrev=False
-    )
-    parser.set_defaults(command=_bilan)
+def add_flags(parser: ArgumentParser) -> None:
+    """Add the command's arguments to its parser."""
     add = parser.add_argument
     add("input", nargs="+", help="files or globs with the weather, and any observed runoff")
     add("--out", type=Path, default="runoff.nc", metavar="FILE", help="default: runoff.nc")
@@ -60,7 +55,8 @@ def add_command(commands: Any) -> None:
         tables.add_argument("--" + name.replace("_", "-"))
 
 
-def _bilan(parsed: Namespace) -> None:
+def run_bilan(parsed: Namespace) -> None:
+    """Calibrate if there is observed runoff, run the model, and write the results."""
     out = parsed.out
     table, figure = (out.with_name(f"{out.stem}_{end}") for end in ("calibration.nc", "flow.png"))
     if parsed.parameters and parsed.donors:

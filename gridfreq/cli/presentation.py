@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import xarray as xr
+
 import gridfreq
 from gridfreq import report
 from gridfreq.cf.space import GEOMETRY
@@ -11,29 +13,42 @@ from gridfreq.io import save
 
 _PICTURES = ("return_levels", "regions", "rarity", "severity_duration")
 #: The files that `present` can write.
-PRESENTED = (*(name + suffix for name in _PICTURES for suffix in (".png", ".csv")), "report.html")
+PRESENTED = (
+    *(name + suffix for name in _PICTURES for suffix in (".png", ".csv")),
+    "trend.csv",
+    "comparison.csv",
+    "report.html",
+)
 #: Up to this many stations get a table.
 TABLE_SITES = 100_000
+
+
+def save_table(levels: xr.Dataset, path: Path) -> None:
+    """Write the levels of stations or catchments as CSV. A grid gets no table."""
+    if _has_table(levels):
+        save(levels.drop_vars(GEOMETRY, errors="ignore"), path)
+
+
+def _has_table(levels: xr.Dataset) -> bool:
+    return levels["status"].ndim < 2 and levels["status"].size <= TABLE_SITES
 
 
 def present(
     findings: report.Findings, folder: Path, command: str, warnings: Sequence[str], form: str
 ) -> Sequence[str]:
     """Write the report, its main figures, and tables of regions and stations. Give the cautions."""
-    import matplotlib as mpl
-
-    mpl.use("agg")
     levels, checks = findings.levels, report.Checks.of(findings)
-    if levels["status"].ndim < 2 and levels["status"].size <= TABLE_SITES:
-        table = levels.drop_vars(GEOMETRY, errors="ignore")
-        save(table.transpose(..., "return_period"), folder / "return_levels.csv")
-    for name, further in (("rarity", findings.rarity), ("severity_duration", findings.durations)):
-        if (
-            further is not None
-            and levels["status"].ndim < 2
-            and further["status"].size <= TABLE_SITES
-        ):
-            save(further.drop_vars(GEOMETRY, errors="ignore").drop_attrs(), folder / f"{name}.csv")
+    save_table(levels.transpose(..., "return_period"), folder / "return_levels.csv")
+    further = {
+        "rarity": findings.rarity,
+        "severity_duration": findings.durations,
+        "trend": findings.trend,
+    }
+    for name, result in further.items():
+        if result is not None and _has_table(levels):
+            save(result.drop_vars(GEOMETRY, errors="ignore").drop_attrs(), folder / f"{name}.csv")
+    if findings.comparison is not None:
+        save(findings.comparison, folder / "comparison.csv")
     if findings.regional is not None:
         save(report.regional_table(findings, checks), folder / "regions.csv")
     export(findings, checks, folder, form, command)

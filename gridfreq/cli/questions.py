@@ -32,6 +32,10 @@ def finds_events(settings: Settings) -> bool:
 
 def values_to_fit(series: xr.DataArray, settings: Settings) -> xr.DataArray:
     """An event variable, or the series after the flags that prepare it."""
+    if settings.peaks:
+        return _peaks(series, settings)
+    if settings.separation is not None:
+        raise InputError("--separation keeps peaks apart: pass --peaks too.")
     if finds_events(settings):
         return select(_events(series, settings), settings.measure)
     if settings.measure != "deficit":
@@ -110,6 +114,18 @@ def _filled(series: xr.DataArray, settings: Settings) -> xr.DataArray:
         series = series.fillna(settings.fill).assign_attrs(series.attrs)
     bridge = 0 if finds_events(settings) else settings.bridge or 0  # `events` does it itself
     return bridged(series, TimeAxis.of(series, settings.dim), bridge)
+
+
+def _peaks(series: xr.DataArray, settings: Settings) -> xr.DataArray:
+    options = settings.section("events")
+    unused = [name for name in options if name not in ("threshold", "quantile")]
+    unused += [name for name in ("event", "durations") if settings.value(name) is not None]
+    if unused or settings.measure != "deficit":
+        flag = [*unused, "measure"][0].replace("_", "-")
+        raise InputError(f"--{flag} does not apply to --peaks: omit one of them.")
+    if settings.separation is not None:
+        options["separation"] = settings.separation
+    return select(_filled(series, settings).drought.peaks(dim=settings.dim, **options), "excess")
 
 
 def _events(series: xr.DataArray, settings: Settings) -> xr.Dataset:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import xarray as xr
@@ -11,28 +11,35 @@ import xarray as xr
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import select
-from gridfreq.cli import analysis, folder, questions, runfile
+from gridfreq.cli import analysis, change, comparing, folder, questions, runfile, selection
 from gridfreq.cli.computing import computing
+from gridfreq.cli.drafts import SUFFIXES, Drafts
 from gridfreq.cli.exporting import EXPORTS, require_exportable
 from gridfreq.cli.presentation import PRESENTED, present
 from gridfreq.cli.settings import Settings
 from gridfreq.diagnostics.summary import status_counts
-from gridfreq.errors import InputError
-from gridfreq.events.runs import POOLING_DEFAULTS
-from gridfreq.io import open_dataset, save
+from gridfreq.errors import InputError, require_choice
+from gridfreq.events.runs import MEASURES, POOLING_DEFAULTS
 from gridfreq.io.provenance import overlap
 from gridfreq.io.reader import conversions
 from gridfreq.io.scratch import scratch_folder
 from gridfreq.io.sources import local_paths
 from gridfreq.io.writing import publish, require_replaceable
 from gridfreq.report import Findings
+from gridfreq.report.further import recommendation, trend_sentences
 from gridfreq.report.questions import rarity_sentences
 
-_SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
-_RESULTS = ("return_levels", "fit", "rarity", "severity_duration")
+_RESULTS = ("return_levels", "fit", "rarity", "severity_duration", "trend")
+#: Files that only one flag gives. Without it, a file of the same name is not in the way.
+_ON_REQUEST = {
+    "rarity": "event",
+    "severity_duration": "durations",
+    "trend": "trend",
+    "comparison": "compare",
+}
 #: Every file that a run can write.
 _FILES = (
-    *(name + suffix for name in _RESULTS for suffix in _SUFFIXES.values()),
+    *(name + suffix for name in _RESULTS for suffix in SUFFIXES.values()),
     *PRESENTED,
     *EXPORTS.values(),
     runfile.NAME,
@@ -62,19 +69,27 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
     """
     if job.out.exists() and not job.out.is_dir():
         raise InputError(f"{job.out} is a file: pass a folder as --out.")
+    if job.settings.measures is not None:
+        for part in _job_by_measure(job):
+            print(f"Measure: {part.settings.measure}")
+            run(part, open_input)
+        return
     with scratch_folder(_beside(job.out.resolve()), claim=job.out) as scratch:
         files = _replaceable_files(job)
         drafts = scratch / "drafts"
         with ExitStack() as stack:
+            results = Drafts(job.settings, drafts, stack)
             findings = _analyse(
-                job.settings,
-                lambda var: stack.enter_context(open_input(var, scratch)),
-                drafts,
-                stack,
+                job.settings, lambda var: stack.enter_context(open_input(var, scratch)), results
             )
             command = job.settings.command(job.name)
-            doubts = present(findings, drafts, command, job.warnings, job.settings.format)
-            answers = list(rarity_sentences(findings))
+            with results.writing():
+                doubts = present(findings, drafts, command, job.warnings, job.settings.format)
+            answers = [
+                *rarity_sentences(findings),
+                *trend_sentences(findings),
+                *recommendation(findings.comparison),
+            ]
             counts = status_counts(findings.fit)
         if runfile.NAME in files:
             (drafts / runfile.NAME).write_text(runfile.text(job.settings, job.name), "utf-8")
@@ -89,29 +104,41 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
         print(f"  {count} not fitted: {cause}")
 
 
-def _analyse(
-    settings: Settings, open_input: analysis.Opener, drafts: Path, stack: ExitStack
-) -> Findings:
-    """Save the results as drafts. `stack` keeps them open, and any cluster running."""
+def _job_by_measure(job: Job) -> list[Job]:
+    """A whole run for each of ``--measures``, none of which starts if a folder is in the way."""
+    if job.settings.measure != "deficit" or not questions.finds_events(job.settings):
+        raise InputError("--measures needs --threshold or --quantile, and no --measure.")
+    parts = []
+    for measure in dict.fromkeys(job.settings.measures or []):
+        require_choice("measures", measure, MEASURES)
+        settings = replace(job.settings, measures=None, measure=measure, out=str(job.out / measure))
+        parts.append(replace(job, settings=settings))
+        _replaceable_files(parts[-1])
+    return parts
 
-    def saved(path: Path, result: xr.Dataset) -> xr.Dataset:
-        path = save(result, path.with_suffix(_SUFFIXES.get(settings.format, ".nc")))
-        return stack.enter_context(open_dataset(path, missing=False))
 
+def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) -> Findings:
+    """Compute the results. The drafts' stack keeps any cluster running."""
     data = open_input(settings.var)
-    series = select(data)
-    lazy_fit = analysis.fit_input(series, settings)
+    series = selection.in_space(selection.in_time(select(data), settings), settings)
+    covariates = change.covariate_options(
+        settings, lambda name: analysis.covariate(name, data, open_input, settings)
+    )
+    lazy_fit = analysis.fit_input(series, settings, **covariates)
+    change.at_chosen(lazy_fit, settings)  # refuses what is wrong, at once
+    candidates = comparing.candidates(series, lazy_fit, settings)
     require_exportable(lazy_fit, settings.format)
     inputs = analysis.per_cell_inputs(data, open_input, settings, lazy_fit["status"])
     observed = questions.observed(series, lazy_fit, settings)
     questions.by_duration(series.chunk(), settings, {})  # refuses what is wrong, at once
-    stack.enter_context(computing(settings))
-    pooled = settings.regions is not None or settings.shrink
-    fit = at_site = saved(drafts.parent / "at_site" if pooled else drafts / "fit", lazy_fit)
+    drafts.stack.enter_context(computing(settings))
+    fit = at_site = drafts.keep("fit", lazy_fit, publish=not settings.pools)
     regional = analysis.form_regions(at_site, inputs, settings)
     if pooling := analysis.pooling(regional, inputs, settings):
-        fit = saved(drafts / "fit", at_site.drought.regionalize(**pooling))
-    rarity = observed and saved(drafts / "rarity", questions.rarity_of(observed, fit, settings))
+        fit = drafts.keep("fit", at_site.drought.regionalize(**pooling))
+    fit, climate = change.at_chosen(fit, settings)
+    trend = change.trend_of(at_site, settings)
+    rarity = observed and drafts.keep("rarity", questions.rarity_of(observed, fit, settings))
     durations = questions.by_duration(series, settings, pooling)
     names = [os.path.basename(path.rstrip("/").partition("?")[0]) for path in settings.input or []]
     source = ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
@@ -121,15 +148,19 @@ def _analyse(
         quantity=Quantity.of(series),
         axis=TimeAxis.of(series, settings.dim),
         fill=settings.fill,
-        events=POOLING_DEFAULTS[events.get("pooling")] | events,
+        events={} if settings.peaks else POOLING_DEFAULTS[events.get("pooling")] | events,
+        peaks=events | {"separation": settings.separation or "30D"} if settings.peaks else {},
+        climate=climate,
+        trend=trend and drafts.keep("trend", trend),
+        comparison=comparing.compare(series, at_site, candidates, settings),
         at_site=at_site,
         fit=fit,
-        levels=saved(drafts / "return_levels", analysis.derive_levels(fit, settings)),
+        levels=drafts.keep("return_levels", analysis.derive_levels(fit, settings)),
         regional=regional,
         seed=settings.seed,
-        conversions=conversions(data),
+        conversions=[*conversions(data), *selection.in_words(settings)],
         rarity=rarity,
-        durations=durations and saved(drafts / "severity_duration", durations),
+        durations=durations and drafts.keep("severity_duration", durations),
     )
 
 
@@ -167,9 +198,13 @@ def _beside(out: Path) -> Path:
 def _replaceable_files(job: Job) -> list[str]:
     """The names that this run may write and those that an earlier one wrote, or an error."""
     settings = job.settings
-    possible = folder.possible_names(_FILES, settings.format, settings.regions is not None)
+    unasked = [stem for stem, flag in _ON_REQUEST.items() if not settings.value(flag)]
+    asked = [name for name in _FILES if Path(name).stem not in unasked]
+    possible = folder.possible_names(asked, settings.format, settings.regions is not None)
     files = list(dict.fromkeys([*possible, *folder.Earlier.of(job.out, _FILES).files]))
-    inputs = local_paths([*(settings.input or []), *filter(None, [settings.coordinates])])
+    inputs = local_paths(
+        [*(settings.input or []), *filter(None, [settings.coordinates, settings.polygons])]
+    )
     if job.config is not None and job.config.resolve() == (job.out / runfile.NAME).resolve():
         if runfile.repeats(job.config, settings):
             files.remove(runfile.NAME)  # it stays, with its owner's comments

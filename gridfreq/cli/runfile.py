@@ -11,7 +11,7 @@ from gridfreq.cli.settings import Setting, Settings, level
 from gridfreq.errors import InputError
 
 NAME = "analysis.toml"
-_PATHS = ("input", "out", "coordinates", "scratch")
+_PATHS = ("input", "out", "coordinates", "polygons", "scratch")
 
 
 def read(path: Path) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import shlex
 from argparse import ArgumentParser, BooleanOptionalAction
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -94,6 +94,24 @@ class Settings:
     separator: str | None = _option("input", "the character between a table's fields")
     encoding: str | None = _option("input", "a table's text encoding, such as cp1250")
 
+    start: str | None = _option("part", "the first year, month or day", metavar="DATE")
+    end: str | None = _option("part", "the last one, which is included", metavar="DATE")
+    bbox: list[float] | None = _option(
+        "part",
+        "the cells in this box",
+        nargs=4,
+        type=float,
+        metavar=("WEST", "SOUTH", "EAST", "NORTH"),
+    )
+    point: list[float] | None = _option(
+        "part", "the nearest cell", nargs=2, type=float, metavar=("LON", "LAT")
+    )
+    select: list[str] | None = _option(
+        "part", "the sites with these names", nargs="+", metavar="NAME"
+    )
+    polygons: str | None = _option("part", "average a grid over these catchments", metavar="FILE")
+    label: str | None = _option("part", "the field that names the polygons", metavar="FIELD")
+
     fill: float | None = _option(
         "model", "the value of missing steps, such as 0 where they mean no drought", type=float
     )
@@ -121,7 +139,25 @@ class Settings:
     min_duration: int | None = _option("events", "drop shorter events", type=int)
     min_deficit: float | str | None = _option("events", "drop smaller events", type=level)
 
+    peaks: bool | None = _option(
+        "peaks", "fit the peaks above --threshold or --quantile", action=BooleanOptionalAction
+    )
+    separation: int | float | str | None = _option(
+        "peaks",
+        "the least time between them: steps, or as 72h (default: 30D)",
+        type=_number_or_word,
+    )
+
     measure: str = _option("model", "the event variable to fit", "deficit")
+    measures: list[str] | None = _option(
+        "model", "several of them, each in a folder of its own", nargs="+", metavar="NAME"
+    )
+    compare: list[str] | None = _option(
+        "model",
+        "test other models on unseen years, such as gumbel pot mevd:gamma",
+        nargs="+",
+        metavar="MODEL",
+    )
     above: float | str | None = _option(
         "model", "pot, mevd, smev: fit the excesses over this", type=level
     )
@@ -157,19 +193,38 @@ class Settings:
     )
     seed: int = _option("model", "for intervals, clusters and tests", 0, type=int)
 
+    trend: bool | None = _option(
+        "change", "test the block extremes for a trend", action=BooleanOptionalAction
+    )
+    covariates: list[str] | None = _option(
+        "change", "let the law follow time, or variables of the input", nargs="+", metavar="NAME"
+    )
+    varying: list[str] | None = _option(
+        "change", "what follows them", nargs="+", choices=("location", "scale", "p0")
+    )
+    at: list[str] | None = _option(
+        "change",
+        "their values for the levels (default: the last year)",
+        nargs="+",
+        metavar="NAME=NUMBER",
+    )
+
     regions: int | float | str | None = _option(
         "regions",
         "pool sites in N regions, as many as the gap statistic finds, or those of a variable",
         type=_number_or_word,
         metavar="N|gap|NAME",
     )
+    neighbours: int | None = _option(
+        "regions", "pool each site with the nearest, N in all", type=int, metavar="N"
+    )
     shrink: bool | None = _option(
         "regions", "let each cell borrow from those near it", action=BooleanOptionalAction
     )
     traits: list[str] | None = _option(
         "regions",
-        "cluster or shrink by these variables (default: position, and for clusters also the "
-        "events' size and frequency)",
+        "cluster, shrink or find neighbours by these variables (default: position, and for "
+        "clusters also the events' size and frequency)",
         nargs="+",
         metavar="NAME",
     )
@@ -180,7 +235,7 @@ class Settings:
     memory_limit: str | None = _option("dask", "for each of them, such as 2GB", metavar="SIZE")
     scheduler: str | None = _option("dask", "use a running dask cluster", metavar="ADDRESS")
     out: str | None = _option(
-        "files", "the results' folder (default: gridfreq-run or gridfreq-demo)", metavar="FOLDER"
+        "files", "the results' folder (default: gridfreq-COMMAND)", metavar="FOLDER"
     )
     scratch: str | None = _option(
         "files", "where large map-wise input is staged (default: beside --out)", metavar="FOLDER"
@@ -228,11 +283,11 @@ class Settings:
         return [name for name, setting in cls.table().items() if setting.parsing["group"] == group]
 
     @classmethod
-    def add_flags(cls, parser: ArgumentParser, only: str | None = None) -> None:
-        """Add a flag for every setting, or one group's. One that is not given parses as None."""
+    def add_flags(cls, parser: ArgumentParser, only: Collection[str] | None = None) -> None:
+        """Add a flag for every setting, or only some. One that is not given parses as None."""
         groups: dict[str, Any] = {}
         for name, setting in cls.table().items():
-            if only not in (None, setting.parsing["group"]) or name == "input":
+            if name == "input" or (only is not None and name not in only):
                 continue
             parsing = dict(setting.parsing)
             title = _TITLES[parsing.pop("group")]
@@ -247,6 +302,11 @@ class Settings:
         """The settings of one group that have a value."""
         values = {setting: self.value(setting) for setting in self.names(name)}
         return {setting: value for setting, value in values.items() if value is not None}
+
+    @property
+    def pools(self) -> bool:
+        """Whether sites borrow from each other."""
+        return self.regions is not None or self.neighbours is not None or bool(self.shrink)
 
     @property
     def regions_are_given(self) -> bool:
@@ -297,6 +357,9 @@ def _arguments(values: dict[str, Any]) -> list[str]:
 
 _TITLES = {
     "input": "input",
+    "part": "part of the input",
+    "peaks": "peaks, in place of droughts",
+    "change": "change over time",
     "events": "drought events (with no threshold, the values themselves are fitted)",
     "model": "model",
     "fit": "model",

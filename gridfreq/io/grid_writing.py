@@ -14,7 +14,7 @@ from gridfreq.io.staging import compute_to_disk
 #: A lazy result up to this size is computed in memory, and a larger one a chunk at a time.
 IN_MEMORY_BYTES = 64 * 2**20
 #: A larger netCDF file is not compressed: that is serial, and would take longer than the analysis.
-COMPRESS_BYTES = 2**27
+COMPRESS_BYTES = 2**30
 
 
 def write_netcdf(data: Any, draft: Path) -> None:
@@ -24,7 +24,7 @@ def write_netcdf(data: Any, draft: Path) -> None:
     large = [n for n, v in data.data_vars.items() if v.size > 10**4 and v.dtype.kind in "iufb"]
     packed = {"zlib": True, "complevel": 1} if data.nbytes <= COMPRESS_BYTES else {}
     for name in large:
-        data.variables[name].encoding |= packed
+        data.variables[name].encoding |= packed and packed | _layout(data.variables[name])
     for name in data.indexes:
         # As characters they are labels. As strings they would be an axis, which must be numbers.
         if data[name].dtype.kind in "OUT" and all(isinstance(n, str) for n in data[name].values):
@@ -39,6 +39,14 @@ def write_netcdf(data: Any, draft: Path) -> None:
         if "illegal characters" in str(error):
             raise InputError(f"{error}: rename it, or save to zarr.") from error
         raise OSError(errno.EIO, f"Writing failed ({error}): is the disk full?") from error
+
+
+def _layout(variable: xr.Variable) -> dict[str, Any]:
+    """Records repeat whole values, such as 0, and so pack better if their bytes stay together."""
+    layout: dict[str, Any] = {"shuffle": variable.dtype.itemsize < 8}
+    if variable.chunks is not None:  # else a chunk of the file is packed anew with each write to it
+        layout["chunksizes"] = variable.data.chunksize
+    return layout
 
 
 def write_zarr(data: Any, draft: Path) -> None:

@@ -13,7 +13,7 @@ from gridfreq.fits.records import block_lengths
 from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
 from gridfreq.report.findings import Findings
-from gridfreq.report.places import Places, names_of
+from gridfreq.report.places import Places, is_grid, names_of
 from gridfreq.status import Status
 
 #: A run that asked for no limits still gets them, for so many places: fewer if each replicate
@@ -127,10 +127,12 @@ class Answer:
         if len(ranked) >= 20:
             values = self._flat("return_level")[ranked]
             low, high = np.percentile(values, [5, 95], method="nearest")
+            remark = "Sites differ in size and climate, so look up your own below."
+            if is_grid(self.places.cells):
+                remark = f"The {extreme} of many estimates owes something to chance."
             yield (
                 f"In nine {noun}s out of ten it lies between {words.figure(low)} and "
-                f"{self.amount(high)}. The {extreme} of many estimates owes something to chance, "
-                "so look at its neighbours too."
+                f"{self.amount(high)}. {remark}"
             )
 
     def meaning(self) -> Iterator[str]:
@@ -179,14 +181,15 @@ class Answer:
                 " like this one. They allow for the shortness of the record, but not for a wrong "
                 "model or for changes in climate and water use that the model leaves out."
             )
-            if 0 < limits[0] < level and np.isfinite(limits[1]):
+            if 0 <= limits[0] < level and np.isfinite(limits[1]):
                 below, above = 1 - limits[0] / level, limits[1] / level - 1
                 where = "" if len(self.ranked) == 1 else f" in the typical {self.places.noun}"
                 yield (
                     f"The true level{where} may be {100 * below:.0f} % lower or "
-                    f"{100 * above:,.0f} % higher than the estimate. Where failure is costly, "
-                    f"plan for the {'upper' if self.places.sign > 0 else 'lower'} limit."
+                    f"{100 * above:,.0f} % higher than the estimate."
                 )
+            side = "upper" if self.places.sign > 0 else "lower"
+            yield f"Where failure is costly, plan for the {side} limit."
 
     def amount(self, value: float) -> str:
         """A value with its units."""

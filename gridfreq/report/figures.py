@@ -19,6 +19,7 @@ from gridfreq.status import Status
 #: A larger grid is thinned for its map, whose panels have no more pixels to show it.
 MAP_CELLS = 300_000
 _MOST_PANELS = 12
+_DPI = 170
 
 
 @dataclass(frozen=True)
@@ -33,21 +34,44 @@ class Picture:
 
 def draw_figures(findings: Findings) -> dict[str, Picture]:
     """Every figure that the results allow, by name."""
+    return _pictures(_figures(findings))
+
+
+def draw_maps(levels: xr.Dataset) -> dict[str, Picture]:
+    """The maps of some levels, by name; none if the sites have no positions."""
+    return _pictures(_maps(levels, ""))
+
+
+def _pictures(figures: Iterator[tuple[str, Any, str]]) -> dict[str, Picture]:
+    import matplotlib as mpl
+
+    mpl.use("agg")
     import matplotlib.pyplot as plt
 
     pictures = {}
-    for name, figure, caption in _figures(findings):
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=170, bbox_inches="tight")
+    for name, figure, caption in figures:
+        pictures[name] = _picture(figure, caption)
         plt.close(figure)
-        pictures[name] = Picture(image.getvalue(), round(84 * figure.get_figwidth()), caption)
     return pictures
+
+
+def _picture(figure: Any, caption: str) -> Picture:
+    """The figure without its blank margins. A tight bounding box would lay it out twice."""
+    from PIL import Image, ImageOps
+
+    figure.set_dpi(_DPI)
+    figure.canvas.draw()
+    image = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
+    image = ImageOps.expand(image.crop(ImageOps.invert(image).getbbox()), 12, "white")
+    png = io.BytesIO()
+    image.save(png, format="png", dpi=(_DPI, _DPI), compress_level=3)
+    return Picture(png.getvalue(), image.width // 2, caption)
 
 
 def _figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
     fit, levels = findings.fit, findings.levels
     options = {"level": levels.attrs.get("level", 0.9)}
-    mapped = list(_maps(findings))
+    mapped = list(_maps(levels, findings.title))
     yield from mapped
     yield from questions.figures(findings)
     longest = levels["return_level"].sel(return_period=levels["return_period"].max())
@@ -62,7 +86,10 @@ def _figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
         return fit.isel(dict(zip(fit["status"].dims, places, strict=True)))
 
     what = f"its block {FitSpec.of(fit).model.extremes}, and how the model matches them"
-    overview = site(order[len(order) // 2]).drought.plot.overview(**options)
+    median = site(order[len(order) // 2]).drought.plot
+    if findings.climate:  # each block has a law of its own, so no one curve can match them
+        what = f"its levels {findings.climate}"
+    overview = median.return_level(**options) if findings.climate else median.overview(**options)
     if values.size == 1:
         yield "return_levels", overview, f"The site: {what}."
     else:
@@ -81,10 +108,9 @@ def _figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
         yield from _regional(findings, options)
 
 
-def _maps(findings: Findings) -> Iterator[tuple[str, Any, str]]:
+def _maps(levels: xr.Dataset, source: str) -> Iterator[tuple[str, Any, str]]:
     from gridfreq.plot.footprints import Footprint
 
-    levels = findings.levels
     try:
         spanned = Footprint.of(levels).dims
     except InputError:
@@ -102,7 +128,7 @@ def _maps(findings: Findings) -> Iterator[tuple[str, Any, str]]:
         first = ", ".join(f"{dim} {levels[dim].values}" for dim in others if dim in levels.coords)
         note += f" Only the first of {' and '.join(map(str, others))} is drawn: {first or 0}."
     levels = levels.sortby("return_period").tail(return_period=_MOST_PANELS).compute()
-    title = findings.title if "synthetic" in findings.title.lower() else None
+    title = source if "synthetic" in source.lower() else None
     yield "return_levels", levels.drought.plot.map(title=title), f"Return levels.{note}"
     if "upper" in levels:
         last = levels.isel(return_period=[-1])

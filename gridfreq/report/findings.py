@@ -1,9 +1,10 @@
 """What a report is about."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from gridfreq.cf.metadata import Quantity
@@ -36,7 +37,11 @@ class Findings:
     rarity, durations : Dataset or None
         The results of ``rarity`` with the ``observed`` event, and of ``severity_duration``.
     climate : str
-        For a fit with covariates, the values that its levels hold for, as "for time = 2020".
+        For a fit with covariates, the values that its levels hold for, as "in 2020".
+    peaks : mapping
+        The options of ``peaks``, if those were fitted.
+    trend, comparison : Dataset, DataFrame or None
+        The trend of the block extremes, and a row for each model that was compared.
     """
 
     title: str
@@ -53,3 +58,6 @@ class Findings:
     rarity: xr.Dataset | None = None
     durations: xr.Dataset | None = None
     climate: str = ""
+    peaks: Mapping[str, Any] = field(default_factory=dict)
+    trend: xr.Dataset | None = None
+    comparison: pd.DataFrame | None = None

@@ -66,6 +66,12 @@ def _data(findings: Findings) -> Iterator[str]:
         yield f"The input was converted as it was read. {' '.join(findings.conversions)}"
     if findings.fill is not None:
         yield f"Missing values were taken as {findings.fill:g}."
+    if peaks := findings.peaks:
+        apart = peaks["separation"]
+        yield (
+            f"Peaks above {_threshold(peaks, 'threshold', 'quantile')} were kept if they were at "
+            f"least {apart if isinstance(apart, str) else f'{apart:g} steps'} apart."
+        )
     if options.get("bridge"):
         yield f"Gaps of up to {options['bridge']} steps were filled by linear interpolation."
     if "accumulate" in options:
@@ -142,6 +148,11 @@ def _model(findings: Findings) -> Iterator[str]:
     yield f"The {values} were described by {law}, fitted by {method.title} ({method.citation})."
     yield from spec.model.sentences(findings.at_site)
     yield from pooling_of(fit).sentences(fit)
+    if spec.covariates:
+        terms = " and ".join(
+            f"the {parameter} followed {name}" for parameter, name in spec.covariates
+        )
+        yield f"In the fit {terms}. The levels hold for conditions as {findings.climate}."
     if spec.model.tail == "lower":
         yield "The T-year level is the one that a year falls below with a probability of 1/T."
     else:
@@ -183,6 +194,16 @@ def _uncertainty(findings: Findings, checks: Checks) -> Iterator[str]:
             f"{100 * attrs['level']:g} % confidence intervals were found {how}, with "
             f"{attrs['n_boot']} replicates{regional}. They cover sampling error, not the choice "
             "of model."
+        )
+    if findings.trend is not None:
+        yield (
+            "Trends in the block extremes were tested by the Mann-Kendall test, allowing for lag-1 "
+            "autocorrelation, and measured by Sen's slope."
+        )
+    if findings.comparison is not None:
+        yield (
+            "Models were compared by fitting them to a random third of the blocks, again and "
+            "again, and scoring their levels on the others by the quantile loss."
         )
     if checks.goodness is not None:
         yield (

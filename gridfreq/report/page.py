@@ -19,6 +19,7 @@ from gridfreq.report.checks import Checks
 from gridfreq.report.explorer import explorer_data
 from gridfreq.report.figures import Picture
 from gridfreq.report.findings import Findings
+from gridfreq.report.further import recommendation, trend_sentences
 from gridfreq.report.history import worst_on_record
 from gridfreq.report.methods import methods
 from gridfreq.report.places import Places
@@ -63,6 +64,9 @@ def render(
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
     return environment.get_template("page.html").render(
         answer=answer,
+        trend=" ".join(trend_sentences(findings)),
+        recommendation=" ".join(recommendation(findings.comparison)),
+        comparison=findings.comparison,
         worst=worst,
         worst_note=worst_note,
         explorer=explorer_data(answer),
@@ -75,7 +79,7 @@ def render(
         model=summary.model_in_words(findings.fit),
         cells=summary.status_counts(findings.fit),
         warnings=[*warnings, *cautions(findings, checks)],
-        levels=_level_table(answer.levels),
+        levels=level_table(answer.levels),
         parameters=summary.parameter_table(findings.fit).rename_axis("Parameter"),
         regions=regional_table(findings, checks),
         goodness=_verdict(checks, findings.at_site),
@@ -139,19 +143,21 @@ def cautions(findings: Findings, checks: Checks) -> Iterator[str]:
     if checks.goodness is not None and _doubtful(checks.goodness):
         yield (
             "The Anderson-Darling test speaks against this law. See whether the curve follows the "
-            "worst years observed, and try other laws with --dist."
+            "worst years observed, and test other laws with --compare."
         )
 
 
 def _doubtful(test: xr.Dataset) -> bool:
     """Whether more sites reject the law than chance would have, were they independent."""
-    from scipy.stats import binom
+    from scipy.special import bdtrc
 
     rejected, tested = int(test["rejected"].sum()), int(test["p_value"].count())
-    return rejected > 0 and binom.sf(rejected - 1, tested, test.attrs["alpha"]) <= 0.0501
+    return rejected > 0 and bdtrc(rejected - 1, tested, test.attrs["alpha"]) <= 0.0501
 
 
 def _verdict(checks: Checks, fit: xr.Dataset) -> str:
+    if FitSpec.of(fit).covariates:
+        return "A law that changes from year to year is not tested."
     if checks.goodness is None or not (tested := int(checks.goodness["p_value"].count())):
         return "No site could be tested."
     fitted, rejected = int((fit["status"] == Status.OK).sum()), checks.goodness["rejected"].sum()
@@ -169,7 +175,7 @@ def _verdict(checks: Checks, fit: xr.Dataset) -> str:
     )
 
 
-def _level_table(levels: xr.Dataset) -> pd.DataFrame:
+def level_table(levels: xr.Dataset) -> pd.DataFrame:
     """Each site's levels, or their spread over many."""
     cells = levels["status"]
     columns = [f"{period:g} years" for period in levels["return_period"].values]

@@ -1,0 +1,76 @@
+"""What each command does with its parsed arguments."""
+
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import gridfreq
+from gridfreq.cli import runfile
+from gridfreq.cli.bilan import run_bilan
+from gridfreq.cli.info import describe_input
+from gridfreq.cli.levels import levels_from
+from gridfreq.cli.run import Job, run
+from gridfreq.cli.settings import Settings
+from gridfreq.errors import InputError
+
+_DEMO: dict[str, Any] = {"threshold": -1, "dist": "gpd", "periods": (50, 100, 500)}
+#: A flag for one of these puts aside what a run file says of the other.
+_RIVALS = ({"threshold", "quantile"}, {"normal", "normal_quantile"}, {"measure", "measures"})
+
+
+def _given(parsed: Namespace) -> dict[str, Any]:
+    values = {name: getattr(parsed, name, None) for name in Settings.table()}
+    return {name: value for name, value in values.items() if value not in (None, [])}
+
+
+def _job(name: str, parsed: Namespace, defaults: dict[str, Any]) -> Job:
+    flags = _given(parsed)
+    earlier = defaults | (runfile.read(parsed.config) if parsed.config else {})
+    for rivals in _RIVALS:
+        if flags.keys() & rivals:
+            earlier = {key: value for key, value in earlier.items() if key not in rivals}
+    return Job(
+        name, Settings.of(**earlier | flags), parsed.config, parsed.overwrite, parsed.warnings
+    )
+
+
+def _run(parsed: Namespace) -> None:
+    job = _job("run", parsed, {})
+    settings = job.settings
+
+    def open_input(var: str | None, scratch: Path) -> xr.Dataset:
+        if not settings.input:
+            raise InputError("There is no input: name a file, or pass a --config that has input.")
+        if var != settings.var:  # one with a value for each cell
+            return gridfreq.open_dataset(settings.input, var=var, group=settings.group, chunks={})
+        folder = settings.scratch or scratch
+        return gridfreq.open_dataset(settings.input, scratch=folder, **settings.reading())
+
+    run(job, open_input)
+
+
+def _demo(parsed: Namespace) -> None:
+    job = _job("demo", parsed, _DEMO)
+    if job.settings.input:
+        raise InputError("The demo has its own data, and this --config names input: use 'run'.")
+    print("This demo uses synthetic data: its numbers describe no real place.")
+    data = gridfreq.tutorial.synthetic_atlas().chunk(lat=10)
+    run(job, lambda *_: data)
+
+
+def _info(parsed: Namespace) -> None:
+    settings = Settings.of(**_given(parsed))
+    arguments = [*parsed.input, *replace(settings, var=None).flags("input")]
+    with gridfreq.open_dataset(parsed.input, chunks={}, **settings.reading()) as data:
+        for line in describe_input(data, settings.dim, arguments):
+            print(line)
+
+
+def _levels(parsed: Namespace) -> None:
+    levels_from(parsed.fit, Settings.of(**_given(parsed)), parsed.overwrite)
+
+
+ACTIONS = {"run": _run, "demo": _demo, "info": _info, "levels": _levels, "bilan": run_bilan}

@@ -1,0 +1,59 @@
+"""Save a run's results, and hand them back for its later steps."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import xarray as xr
+
+from gridfreq.cli.settings import Settings
+from gridfreq.io import open_dataset, save
+
+SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
+#: A result up to this size stays in memory, which saves reading it back for each later step.
+KEPT_BYTES = 2**28
+
+
+@dataclass
+class Drafts:
+    """The results that a run has computed. `stack` keeps the large ones open."""
+
+    settings: Settings
+    folder: Path
+    stack: ExitStack
+    _unwritten: dict[Path, xr.Dataset] = field(default_factory=dict)
+    _reads_files: bool = False
+
+    def keep(self, name: str, result: xr.Dataset, *, publish: bool = True) -> xr.Dataset:
+        """Compute a result: to its file if it is large, and else for `writing` to save."""
+        settings = self.settings
+        path = (self.folder if publish else self.folder.parent) / name
+        path = path.with_suffix(SUFFIXES.get(settings.format, ".nc"))
+        if result.nbytes > KEPT_BYTES or settings.section("dask"):
+            self._reads_files = True
+            return self.stack.enter_context(open_dataset(save(result, path), missing=False))
+        # Chunks let all threads share the simulations, and only slow the other steps down.
+        simulates = settings.interval or settings.predictive or settings.event or settings.pools
+        result = result.persist() if simulates else result.compute()
+        if publish:
+            self._unwritten[path] = result.copy()
+        return result
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Write what is still in memory. Compressing it goes on beside the ``with`` block."""
+        self.folder.mkdir(exist_ok=True)
+        if self._reads_files:  # HDF5 serves one thread at a time
+            self._write()
+            yield
+            return
+        with ThreadPoolExecutor(1) as thread:
+            written = thread.submit(self._write)
+            yield
+            written.result()
+
+    def _write(self) -> None:
+        for path, result in self._unwritten.items():
+            save(result, path)
