@@ -1,41 +1,39 @@
 """Cross-validation of models on shuffled blocks (Caruso's thesis, 3.2.2 and 4.2.3)."""
 
 import itertools
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells, whole_along
 from gridfreq._memory import require_simulations
 from gridfreq._random import Purpose, random_key
-from gridfreq._types import Array, Arrays
+from gridfreq._types import Array
 from gridfreq.cf.metadata import SAME, Quantity, describe, flag_attrs
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, select
+from gridfreq.diagnostics.held_out import (
+    REPEATS_PER_ORIGIN,
+    Plan,
+    calibration_block,
+    validate_block,
+)
 from gridfreq.errors import InputError, require_count
-from gridfreq.estimators import Sample
-from gridfreq.estimators.sample import total
 from gridfreq.events.blocks import Blocks
-from gridfreq.events.extremes import extremes_of
 from gridfreq.events.seasons import Months
 from gridfreq.fits.at_site import Reading, fit_at_site
 from gridfreq.fits.levels import Convention, checked_periods
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import log_g_at_periods
-from gridfreq.models.maxima import BlockModel
-from gridfreq.models.record import Record
 from gridfreq.regional.base import SitePooling
 from gridfreq.regional.labels import named_variable
 from gridfreq.regional.pooling import chosen_pooling, pooling_options
 
 _USUAL_PERIODS = np.outer(10 ** np.arange(5), [2, 5, 10]).ravel()
-#: Each origin of the blocks serves this many repeats, since cutting the record is the costly part.
-_REPEATS_PER_ORIGIN = 5
 _POOLED_DIMS = ("pooled repeat", "pooled size", "pooled variable")
 _DESCRIPTIONS = {
     "nde_mean": ("mean non-dimensional error, (estimated - observed) / observed", "1"),
@@ -130,7 +128,7 @@ def cross_validate(
         periods = _visible_periods(blocks, sizes.min(), convention)
     periods = checked_periods(periods, specs[0].with_block(blocks.length), convention)
     repeats = require_simulations("repeats", repeats)
-    plan = _Plan(
+    plan = Plan(
         tuple(specs),
         blocks,
         sizes,
@@ -152,8 +150,8 @@ def cross_validate(
         for name in list(_DESCRIPTIONS)[:6]
     }
     outputs |= {"n_failed": Output(by_candidate, np.int32), "best": Output(by_size, np.int16)}
-    function = partial(_validate_block, axis=axis, plan=plan)
-    cost = len(axis.slot) * _REPEATS_PER_ORIGIN / 8
+    function = partial(validate_block, axis=axis, plan=plan)
+    cost = len(axis.slot) * REPEATS_PER_ORIGIN / 8
     result = map_cells(
         function, inputs, outputs, [axis.dim, *_POOLED_DIMS], cost=cost, masked_by="values"
     )
@@ -219,37 +217,7 @@ def _visible_periods(blocks: Blocks, size: int, convention: str) -> Array:
     return visible if visible.size else np.array([2 * blocks.length])
 
 
-@dataclass(frozen=True)
-class _Plan:
-    candidates: tuple[FitSpec, ...]
-    blocks: Blocks
-    sizes: Array
-    periods: Array
-    convention: str
-    repeats: int
-    key: int
-    #: The candidates whose fits are made beforehand, since each needs all cells.
-    pooled: tuple[int, ...] = ()
-
-    def order(self, maxima: Array, repeats: Array) -> Array:
-        """Each cell's blocks in each repeat's shuffled order, the missing ones last."""
-        keys = _kernels.streams.uniforms(self.key, repeats, maxima.shape[1])
-        missing = np.isnan(maxima).repeat(len(repeats), axis=0)
-        return np.argsort(
-            np.where(missing, 2, np.tile(keys, (len(maxima), 1))), axis=1, kind="stable"
-        )
-
-    def rounds(self) -> Iterator[tuple[Blocks, Array]]:
-        """Blocks from a random origin, and the repeats that use them. All cells share both."""
-        rng = np.random.default_rng(self.key)
-        step = max(int(self.blocks.share[0]), 1)
-        leads = rng.permutation(np.arange(0, 1 if self.pooled else self.blocks.length, step))
-        for number, first in enumerate(range(0, self.repeats, _REPEATS_PER_ORIGIN)):
-            blocks = self.blocks.resized(self.blocks.length, int(leads[number % len(leads)]))
-            yield blocks, np.arange(first, min(first + _REPEATS_PER_ORIGIN, self.repeats))
-
-
-def _pooled_fits(reading: Reading, pooling: SitePooling, plan: _Plan) -> xr.DataArray:
+def _pooled_fits(reading: Reading, pooling: SitePooling, plan: Plan) -> xr.DataArray:
     """The curve variables of a pooled fit to each repeat's blocks, along `_POOLED_DIMS`."""
     series, axis, spec = reading.series, reading.axis, reading.spec
     # The reading has taken what the series says into its options already.
@@ -258,7 +226,7 @@ def _pooled_fits(reading: Reading, pooling: SitePooling, plan: _Plan) -> xr.Data
         spec = replace(spec, blocks=replace(spec.blocks, months=None))
     names, fits = spec.model.curve_variables(spec.law), []
     for repeat, size in itertools.product(range(plan.repeats), plan.sizes):
-        function = partial(_calibration_block, axis=axis, plan=plan, repeat=repeat, size=size)
+        function = partial(calibration_block, axis=axis, plan=plan, repeat=repeat, size=size)
         outputs = {"values": Output({axis.dim: len(axis.slot)})}
         chosen = map_cells(function, {"values": plain}, outputs, [axis.dim], masked_by="values")
         fit = pooling.apply(fit_at_site(chosen["values"], spec, reading.threshold, axis.dim))
@@ -269,119 +237,3 @@ def _pooled_fits(reading: Reading, pooling: SitePooling, plan: _Plan) -> xr.Data
         str(dim).removesuffix("_id") if dim not in series.dims else dim for dim in stacked.dims[1:]
     ]
     return xr.DataArray(stacked.data.reshape(shape), dims=[*_POOLED_DIMS, *cells])
-
-
-def _calibration_block(
-    block: Arrays, axis: TimeAxis, plan: _Plan, repeat: int, size: int
-) -> Arrays:
-    """The series, with NaN in the blocks that are held out."""
-    values = axis.ascending(block["values"])
-    order = plan.order(plan.blocks.summarise(values)[0], np.array([repeat]))
-    kept = (np.argsort(order, axis=1) < size).repeat(np.diff(plan.blocks.edges), axis=1)
-    return {"values": axis.gather(axis.spread(np.where(kept, values, np.nan)))}
-
-
-def _validate_block(block: Arrays, axis: TimeAxis, plan: _Plan) -> Arrays:
-    values = axis.ascending(block["values"])
-    shape = (len(values), len(plan.candidates), len(plan.sizes))
-    # The count, sum and sum of squares of the error, and the count and sum of the loss.
-    sums = np.zeros((5, *shape, len(plan.periods) + 1))
-    failed = np.zeros(shape, dtype=int)
-    # Minima are scored as the maxima of their negatives.
-    tail = plan.candidates[0].model.tail
-    sign = 1 if tail == "upper" else -1
-    for blocks, repeats in plan.rounds():
-        maxima = sign * extremes_of(values, axis, blocks, tail)
-        cells = np.arange(len(values)).repeat(len(repeats))
-        order = plan.order(maxima, repeats)
-        shuffled = np.take_along_axis(maxima[cells], order, axis=1)
-        tests = [
-            _HeldOut.of(shuffled[:, size:], sign * block["origin"][cells], plan)
-            for size in plan.sizes
-        ]
-        for number, spec in enumerate(plan.candidates):
-            threshold = block[f"threshold {number}"]
-            record = _record(values, axis, threshold, blocks.resized(spec.block, blocks.lead), spec)
-            for column, (size, test) in enumerate(zip(plan.sizes, tests, strict=True)):
-                parts = blocks.length // spec.block
-                chosen = (parts * order[:, :size, None] + np.arange(parts)).reshape(len(cells), -1)
-                chosen[chosen >= record.extremes.shape[1]] = -1
-                if number in plan.pooled:
-                    names = (*spec.model.curve_variables(spec.law), "status")
-                    found = block[f"fits {number}"][:, repeats, column].reshape(len(cells), -1)
-                    fit = dict(zip(names, found.T, strict=True))
-                else:
-                    fit = spec.fit(record.pick(cells, chosen))
-                fit["block"] = np.full(len(cells), float(spec.block))
-                levels = spec.level(fit, test.log_g / parts) + threshold[cells, None]
-                scores = test.scores(sign * levels).reshape(5, len(values), len(repeats), -1)
-                sums[:, :, number, column] += scores.sum(axis=2)
-                missed = (fit["status"] != 0) & (test.sample.n > 0)
-                failed[:, number, column] += missed.reshape(len(values), -1).sum(axis=1)
-    mean, square, loss = sums[1] / sums[0], sums[2] / sums[0], (sums[4] / sums[3])[..., :-1]
-    return {
-        "nde_mean": sign * mean[..., :-1],
-        "nde_std": np.sqrt(np.maximum(square - mean**2, 0))[..., :-1],
-        "nde_rms": np.sqrt(square)[..., :-1],
-        "largest_nde_mean": sign * mean[..., -1],
-        "largest_nde_rms": np.sqrt(square)[..., -1],
-        "quantile_loss": loss,
-        "n_failed": failed,
-        "best": _best(loss, failed, plan.repeats),
-    }
-
-
-def _record(
-    values: Array, axis: TimeAxis, threshold: Array, blocks: Blocks, spec: FitSpec
-) -> Record:
-    if isinstance(spec.model, BlockModel):
-        return spec.model.record(
-            extremes_of(values, axis, blocks, spec.model.tail), np.any(values < 0, axis=1)
-        )
-    return Record.of_events(values, threshold, blocks)
-
-
-@dataclass(frozen=True)
-class _HeldOut:
-    """The maxima to test on, and their quantiles at each period and, last, at their largest."""
-
-    sample: Sample
-    origin: Array
-    log_g: Array
-    quantiles: Array
-
-    @classmethod
-    def of(cls, maxima: Array, origin: Array, plan: _Plan) -> "_HeldOut":
-        sample = Sample.of(maxima)
-        n = sample.n[:, None]
-        log_g = log_g_at_periods(plan.periods, np.full(len(n), plan.blocks.length), plan.convention)
-        log_g = np.hstack([log_g, np.log(np.maximum(n, 1) / (np.maximum(n, 1) + 1))])
-        rank = np.exp(log_g) * (n + 1)
-        places = np.clip(np.nan_to_num((rank - 1) / (n - 1)), 0, 1)
-        quantiles = np.column_stack([sample.quantile(place) for place in places.T])
-        return cls(
-            sample,
-            origin,
-            log_g,
-            np.where(abs(rank - (n + 1) / 2) <= (n - 1) / 2 + 1e-9, quantiles, np.nan),
-        )
-
-    def scores(self, levels: Array) -> Array:
-        """The terms of the sums that `_validate_block` keeps."""
-        observed = np.where(self.quantiles == 0, np.nan, self.quantiles + self.origin[:, None])
-        error = (levels - self.quantiles) / abs(observed)
-        loss, held = np.empty(levels.shape), ~np.isnan(self.sample.values)
-        for column, chance in enumerate(np.exp(self.log_g).T):
-            miss = self.sample.values - levels[:, [column]]
-            loss[:, column] = total(miss * (chance[:, None] - (miss < 0)), held) / self.sample.n
-        terms = np.array([np.isfinite(error), error, error**2, np.isfinite(loss), loss])
-        return np.where(np.isfinite(terms), terms, 0)
-
-
-def _best(loss: Array, failed: Array, repeats: int) -> Array:
-    """The candidate with the lowest loss, each period's taken relative to its lowest."""
-    reliable = failed <= failed.min(axis=1, keepdims=True) + repeats / 10
-    loss = np.where(reliable[..., None] & ~np.isnan(loss), loss, np.inf)
-    lowest = loss.min(axis=1, keepdims=True)
-    score = np.where(loss == lowest, 1, loss / lowest).mean(axis=3)
-    return np.where(np.isfinite(lowest).any(axis=3)[:, 0], 1 + score.argmin(axis=1), 0)
