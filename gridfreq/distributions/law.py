@@ -79,6 +79,7 @@ class Law:
     #: The base law of the compiled likelihood, if there is one.
     compiled_base: int | None = None
     discrete: bool = False
+    is_mirrored: bool = False
     #: The parameters from a mean, a standard deviation and a skewness, where that is usual.
     from_moments: Callable[[Array, Array, Array], Parameters] | None = None
     #: For a law of logarithms, the one that they follow. Its moments are theirs too.

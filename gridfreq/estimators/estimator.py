@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridfreq._types import Array
-from gridfreq.distributions import LAWS, Law, Parameters
+from gridfreq.distributions import Law, Parameters, law_for
 from gridfreq.errors import InputError, require_choice
 from gridfreq.estimators import likelihood
 from gridfreq.estimators.methods import METHODS, Method
@@ -24,6 +24,7 @@ class Estimator:
     censor: float | None = None
     #: The user asked for a free bound, so no model may put another in its place.
     free_bound: bool = False
+    tail: str = "upper"
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -52,7 +53,7 @@ class Estimator:
     @property
     def law(self) -> Law:
         """The law that is fitted."""
-        return LAWS[self.dist]
+        return law_for(self.dist, self.tail)
 
     @property
     def rule(self) -> Method:

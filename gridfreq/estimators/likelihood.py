@@ -118,6 +118,9 @@ class Likelihood(Standardised):
         plain = not self.prior and self.cut is None and self.design is None
         if self.law.name in ("gev", "gpd") and plain:
             # At shape -1 these are a mirrored exponential and a uniform, with closed-form fits.
-            top = self.standardise(self.sample.largest[:, None])[:, 0]
+            ends = self.standardise(
+                np.column_stack([self.sample.values[:, 0], self.sample.largest])
+            )
+            top = -ends[:, 0] if self.law.is_mirrored else ends[:, 1]
             unbounded |= self.sample.n * (np.log(top) + self.free) < value
         return unbounded

@@ -14,7 +14,7 @@ import scipy
 from gridfreq import _kernels
 from gridfreq._blockwise import slabs
 from gridfreq._types import Array
-from gridfreq.distributions import LAWS, Law, Parameters
+from gridfreq.distributions import Law, Parameters
 from gridfreq.estimators import Sample
 
 #: The values of the kappa law's second shape that its tables hold.
@@ -65,9 +65,8 @@ def unit_form(law: Law, shape: Array, shape2: Array) -> Parameters:
 
 @cache
 @np.errstate(all="ignore")
-def _quantiles(dist: str) -> tuple[Array, Array]:
+def _quantiles(law: Law) -> tuple[Array, Array]:
     """The shapes' places, and quantiles as (logit of F, second shape, shape)."""
-    law = LAWS[dist]
     ends = (np.log if law.positive_shape else np.arcsinh)(law.plausible_shapes or law.shape_range)
     places = np.linspace(ends[0], ends[1], (1, 96, 32)[law.n_shapes])
     seconds = SECOND_SHAPES[: None if law.n_shapes == 2 else 1, None]
@@ -81,10 +80,10 @@ def _quantiles(dist: str) -> tuple[Array, Array]:
     lock=threading.Lock(),
 )
 @np.errstate(all="ignore")
-def table(dist: str, free: bool, design: Design, count: int, seed: int) -> Table:
+def table(law: Law, free: bool, design: Design, count: int, seed: int) -> Table:
     """Simulate `count` replicates. `free` is whether the location is estimated."""
-    places, quantiles = _quantiles(dist)
-    grid, two_shapes = quantiles.shape[1:], LAWS[dist].n_shapes == 2
+    places, quantiles = _quantiles(law)
+    grid, two_shapes = quantiles.shape[1:], law.n_shapes == 2
     rng = np.random.default_rng([seed, design.n, design.sites])
     statistic = np.empty((grid[0], count, grid[1]), np.float32)
     columns = np.empty((*statistic.shape, 4 + two_shapes), np.float32)

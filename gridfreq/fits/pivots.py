@@ -103,7 +103,7 @@ def plausible_laws(cells: Arrays, spec: FitSpec, count: int, seed: int) -> tuple
     unreached = np.zeros(len(index), dtype=int)
     for number, (n, sites, correlation, p0) in enumerate(designs.tolist()):
         design, rows = Design(int(n), int(sites), correlation, p0), group == number
-        simulated = table(law.name, bound is None, design, count, seed)
+        simulated = table(law, bound is None, design, count, seed)
         columns[:, rows], unreached[rows] = _match(law, simulated, observed[rows], t4[rows])
     unit, unit_l2 = unit_form(law, shape_at(law, columns[0]), columns[-1]), np.exp(columns[1])
     unit_l1 = unit_l2 * np.sinh(columns[2])

@@ -106,7 +106,7 @@ class FitSpec:
         bound = _lower_bound(law, location, chosen.estimates_bound(law, method))
         least = require_count("min_size", 5 if min_size is None else min_size)
         free = bound is None and location is not None
-        estimator = Estimator(dist, method, bound, least, chosen.censoring, free)
+        estimator = Estimator(dist, method, bound, least, chosen.censoring, free, chosen.tail)
         return cls(chosen, estimator, blocks, bound_is_default=location is None)
 
     @classmethod
@@ -147,7 +147,15 @@ class FitSpec:
         terms = (term.partition(":") for term in attrs.get("varying", "").split())
         return cls(
             model,
-            Estimator(attrs["dist"], method, bound, least, model.censoring, "free_bound" in attrs),
+            Estimator(
+                attrs["dist"],
+                method,
+                bound,
+                least,
+                model.censoring,
+                "free_bound" in attrs,
+                model.tail,
+            ),
             BlockRule.of(attrs),
             Pooled.of(attrs),
             covariates=tuple((parameter, name) for parameter, _, name in terms),

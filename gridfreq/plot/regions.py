@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gridfreq._types import Array
 from gridfreq.cf.variables import require_result, take_cells
-from gridfreq.distributions import LAWS, LMoments
+from gridfreq.distributions import LMoments, law_for
 from gridfreq.errors import InputError
 from gridfreq.events.extremes import EXTREME
 from gridfreq.fits.records import observed_extremes, require_record
@@ -65,8 +65,10 @@ def lmoment_ratios(data: xr.Dataset, *, regions: Any = None, ax: Any = None) -> 
         low, high = getattr(axis, f"get_{name}")()
         axis.set(**{name: (min(low, middle - least), max(high, middle + least))})
     skewness = np.linspace(max(axis.get_xlim()[0], -0.9), min(axis.get_xlim()[1], 0.9), 80)
+    tail = FitSpec.of(data).model.tail if "gridfreq_format" in data.attrs else "upper"
     for name, dashes in zip(CANDIDATES, (":", "-", "-.", (0, (8, 2)), (0, (3, 2))), strict=True):
-        kurtosis = LAWS[name].to_lmoments(LAWS[name].from_lmoments(LMoments(0.0, 1.0, skewness))).t4
+        law = law_for(name, tail)
+        kurtosis = law.to_lmoments(law.from_lmoments(LMoments(0.0, 1.0, skewness))).t4
         axis.plot(skewness, kurtosis, color=style.DATA, ls=dashes, lw=1, label=name.upper())
     axis.set(xlabel="L-skewness (–)", ylabel="L-kurtosis (–)")
     canvas.legend(axis, bbox_to_anchor=(1.01, 1))

@@ -11,7 +11,7 @@ from gridfreq._blockwise import Output, map_table, slabs
 from gridfreq._memory import require_simulations
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import describe, flag_attrs
-from gridfreq.distributions import LAWS, LMoments
+from gridfreq.distributions import LAWS, LMoments, law_for
 from gridfreq.errors import InputError, require_count, warn
 from gridfreq.estimators import Sample
 from gridfreq.fits.pivot_tables import latent_exceedances
@@ -157,7 +157,7 @@ def _test_table(sites: Arrays, spec: FitSpec, n_sim: int, seed: int) -> Arrays:
         p0 = sites["p0"][rows] if correlation > 0 and "p0" in sites else np.zeros(len(rows))
         simulate = partial(latent_exceedances, blocks=np.round(n / (1 - p0)), p0=p0)
         draw = partial(simulate, np.random.default_rng([seed, code]), correlation=correlation)
-        test = _heterogeneity(ratios[rows], n, draw, n_sim)
+        test = _heterogeneity(ratios[rows], n, draw, n_sim, spec.model.tail)
         failures = (len(rows) < 5, np.isnan(distance).any() and len(rows) >= 5, len(rows) < 2)
         failures += (not rows.size, bool(rows.size) and np.isnan(test["Z"]).all())  # type: ignore[assignment]
         reason = max(number * failed for number, failed in enumerate(failures, 1))
@@ -187,7 +187,7 @@ def _spreads(ratios: Array, n: Array) -> tuple[Array, Array]:
     return regional[..., 0, :], spreads
 
 
-def _heterogeneity(ratios: Array, n: Array, draw: Any, n_sim: int) -> dict[str, Any]:
+def _heterogeneity(ratios: Array, n: Array, draw: Any, n_sim: int, tail: str) -> dict[str, Any]:
     missing = np.full(len(_MEASURES), np.nan)
     if not len(n):
         return {"V": missing, "H": missing, "Z": np.full(len(CANDIDATES), np.nan)}
@@ -209,7 +209,8 @@ def _heterogeneity(ratios: Array, n: Array, draw: Any, n_sim: int) -> dict[str, 
     if kept.sum() < 2:
         return {"V": observed, "H": missing, "Z": np.full(len(CANDIDATES), np.nan)}
     t4, spreads = t4[kept], spreads[kept]
-    fitted = [LAWS[name].to_lmoments(LAWS[name].from_lmoments(moments)).t4 for name in CANDIDATES]
+    laws = (law_for(name, tail) for name in CANDIDATES)
+    fitted = [one.to_lmoments(one.from_lmoments(moments)).t4 for one in laws]
     bias = t4.mean() - moments.t4
     heterogeneity = (observed - spreads.mean(axis=0)) / spreads.std(axis=0, ddof=1)
     return {

@@ -115,6 +115,31 @@ def test_the_wrong_tail_draws_a_caution():
         lows.drought.fit(model="minima").drought.largest(50)
 
 
+@pytest.mark.parametrize(
+    ("dist", "method"), [("gev", "lmoments"), ("gev", "ml"), ("gev", "gml"), ("gumbel", "moments")]
+)
+def test_the_extreme_value_laws_are_mirrored(dist, method):
+    values = annual(-stats.genextreme(0.15).rvs((50, 4), random_state=0))
+    low = values.drought.fit(model="minima", dist=dist, method=method)
+    high = (-values).drought.fit(dist=dist, method=method)
+    assert_allclose([low.location, low.scale], [-high.location, high.scale], atol=1e-5)
+    assert_allclose(low.drought.return_period(-3), high.drought.return_period(3), 1e-3)
+    lows, highs = (fit.drought.interval(50, n_boot=3000) for fit in (low, high))
+    assert_allclose(lows.return_level, -highs.return_level, 1e-4)
+    assert_allclose([lows.lower, lows.upper], [-highs.upper, -highs.lower], 0.05)
+
+
+def test_the_amazons_drought_index_in_a_warming_world():
+    table = reference_table("attribution/amazon_2023.csv").set_index("year").to_xarray()
+    case = reference("attribution/values")["cases"]["spei_gev_shift_gmst_only"]["converged"]
+    fit = table.drought.fit("spei", model="minima", dist="gev", covariates="gmst")
+    assert_allclose(
+        [fit["shape"], fit.location_per_gmst], [case["shape"], case["alpha_gmst"]], 1e-3
+    )
+    period = fit.drought.at(gmst=0).drought.return_period(case["event"])
+    assert_allclose(period, case["return_period"], 1e-3)
+
+
 def test_minima_mirror_maxima_in_tests_covariates_and_cross_validation():
     values = annual(np.random.default_rng(0).normal(0, 1, (60, 3)) + np.arange(60)[:, None] / 30)
     low, high = {"model": "minima", "dist": "normal"}, {"dist": "normal"}
