@@ -124,9 +124,8 @@ class Answer:
             what = "It"
         extreme = "highest" if self.places.sign > 0 else "lowest"
         yield f"{what} is {extreme} at {at_worst}: {self._level_at(worst)}."
-        if len(ranked) >= 20:
-            values = self._flat("return_level")[ranked]
-            low, high = np.percentile(values, [5, 95], method="nearest")
+        low, high = np.percentile(self._flat("return_level")[ranked], [5, 95], method="nearest")
+        if len(ranked) >= 20 and low < high:
             remark = "Sites differ in size and climate, so look up your own below."
             if is_grid(self.places.cells):
                 remark = f"The {extreme} of many estimates owes something to chance."
@@ -158,7 +157,7 @@ class Answer:
         if self.spec.quantity.units is None:
             yield "The input names no units, so these numbers have none. Give them with --units."
         elif not words.unit(self.spec.quantity.units):
-            yield "These numbers are pure ones, with no units."
+            yield "These numbers have no units."
         if self.levels["return_level"].attrs.get("predictive"):
             yield "The levels allow for the error of the fit, and so are a little more severe."
 

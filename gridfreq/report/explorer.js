@@ -176,6 +176,7 @@ function colourMap() {
   const at = (k) => sorted[Math.floor((k * sorted.length) / COLOURS.length)];
   const rounded = sorted.length ? COLOURS.slice(1).map((_, k) => Number(at(k + 1).toPrecision(3))) : [];
   const breaks = [...new Set(rounded)].filter((edge) => edge > sorted[0] && edge <= sorted.at(-1));
+  if (!breaks.length && sorted.at(-1) > sorted[0]) breaks.push(sorted.find((v) => v > sorted[0]));
   const colour = (k) => {
     const share = breaks.length ? k / breaks.length : 0.5;
     return COLOURS[Math.round((COLOURS.length - 1) * (data.sign > 0 ? share : 1 - share))];

@@ -13,6 +13,8 @@ from gridfreq.report.places import Places
 from gridfreq.severity.rarity import in_words
 
 _LISTED = 5
+#: The years with most hits are weighed by rarity, up to so many values and this period.
+_WEIGHED_VALUES, _LONGEST_WEIGHED = 200_000, 1000
 #: A place counts as hit in a year that was worse than its level of this period.
 HIT_PERIOD = 10
 
@@ -34,8 +36,9 @@ def worst_on_record(answer: Answer) -> tuple[pd.DataFrame, str]:
         return pd.DataFrame(), ""
     noun = places.noun
     return _over_places(answer, fitted), (
-        f"A {noun} is hit when it passes its own {HIT_PERIOD}-year level. The typical one is the "
-        f"median of those hit, by rarity. {note} {places.note}"
+        f"A {noun} is hit when it passes its own {HIT_PERIOD}-year level. Years rank by how many "
+        "were hit, and how hard. The typical one is the median of those hit, by rarity. "
+        f"{note} {places.note}"
     )
 
 
@@ -58,13 +61,18 @@ def _over_places(answer: Answer, fitted: Array) -> pd.DataFrame:
     values = places.extremes[fitted]
     hit = (values > marks if places.sign > 0 else values <= marks) & places.is_event[fitted]
     counts = hit.sum(axis=0)
-    blocks = np.argsort(-counts, kind="stable")[: min(_LISTED, np.count_nonzero(counts))]
+    blocks = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    blocks = blocks[: max(_WEIGHED_VALUES // len(fitted), 4 * _LISTED)]
     if not blocks.size:
         return pd.DataFrame()
     like = places.fit["status"]
     sizes = xr.DataArray(places.extremes[:, blocks], dims=(*like.dims, "worst"))
     periods = places.fit.drought.rarity(sizes, level=None)["return_period"]
     periods = periods.transpose(*like.dims, "worst").values
+    # A count alone would put a year that just hit all places before one that ravaged most.
+    weights = np.log(np.clip(periods[fitted], HIT_PERIOD, _LONGEST_WEIGHED))
+    worst = np.argsort(-np.nansum(weights * hit[:, blocks], axis=0), kind="stable")[:_LISTED]
+    blocks, periods = blocks[worst], periods[:, worst]
     rows = []
     for column, block in enumerate(blocks):
         among = fitted[hit[:, block]]

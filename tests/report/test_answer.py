@@ -58,3 +58,9 @@ def test_numbers_are_rounded_for_reading():
     shown = map(words.figure, [4274.5, -0.0, 0.012345, np.inf, np.nan])
     assert list(shown) == ["4,275", "0", "0.0123", "no limit", "–"]
     assert words.percent(1 - 0.5**30) == "over 99 %"
+
+
+def test_years_that_hit_all_places_rank_by_how_hard(tmp_path):
+    values = np.random.default_rng(4).gumbel(20, size=200)
+    text, _ = report_of(annual(np.column_stack([values, 2 * values])), tmp_path)
+    assert re.findall(r"(\d{4}) 2 of 2", text) == [str(1901 + k) for k in np.argsort(-values)[:5]]
