@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from gridfreq.cli import commands, runfile
+from gridfreq.cli import parsing, runfile
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,7 +38,7 @@ def test_the_command_lines_are_understood():
     calls = [shlex.split(line, comments=True) for line in lines if line.startswith("gridfreq ")]
     assert len(calls) > 5
     for call in calls:
-        assert commands._parser().parse_args(call[1:]).command
+        assert parsing.parser_for(call).parse_args(call[1:]).command
 
 
 @pages_with("toml")
