@@ -135,6 +135,23 @@ def _split_multiple(units: str) -> tuple[float, str]:
     return (float(found[1]), found[2]) if found and found[2][:1] not in "/*^" else (1, units)
 
 
+def millimetre_factors(
+    name: str, series: xr.DataArray, axis: TimeAxis, assumed: str | None = None
+) -> Array:
+    """What turns each ascending step of a depth or a rate of water into millimetres.
+
+    A series that declares no units is refused, unless some are `assumed`.
+    """
+    amounts, units = amounts_of(series.attrs, axis)
+    conversion = between(units or assumed or "1", "mm")
+    if conversion is None:
+        raise InputError(
+            f"{name} has the units {units_of(series.attrs)!r}: declare a depth or a rate of water, "
+            "as with assign_attrs(units='mm')."
+        )
+    return conversion(amounts)
+
+
 def step_factors(own: str, series: xr.DataArray, axis: TimeAxis) -> Array | None:
     """What turns a level in the units `own` into the series' own, at each ascending step.
 

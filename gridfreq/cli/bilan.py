@@ -16,7 +16,7 @@ from gridfreq.errors import InputError, warn
 from gridfreq.hydrology import CalibrationStatus
 from gridfreq.hydrology.criteria import CRITERIA, warm_up_steps
 from gridfreq.hydrology.inputs import of_selected
-from gridfreq.hydrology.months import by_month
+from gridfreq.hydrology.months import by_month_checked
 from gridfreq.hydrology.versions import Version
 
 #: Each input's usual names, in lower case.
@@ -70,7 +70,7 @@ def run_bilan(parsed: Namespace) -> None:
         if path.exists() and not parsed.overwrite:
             raise InputError(f"{path} exists: pass --overwrite, or another --out.")
     if parsed.monthly:
-        series = {name: by_month(v, total=name != "temperature") for name, v in series.items()}
+        series = {name: by_month_checked(name, values) for name, values in series.items()}
     weather: dict[str, Any] = series | {"lat": parsed.lat}
     axis = TimeAxis.of(series["precipitation"])
     warm_up = warm_up_steps(parsed.warm_up, Version.of(axis))

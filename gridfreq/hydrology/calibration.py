@@ -27,6 +27,8 @@ _TOLERANCE = 3e-3
 #: A drift in storage is flagged beyond this share of the runoff, and this many years of it.
 #: The second keeps one wet or dry year from flagging a short record.
 _MAX_DRIFT, _MAX_YEARS_STORED = 0.1, 0.5
+#: Glaciers and gauges that miss snow can make runoff exceed precipitation, but not so many times.
+_MAX_YIELD = 2
 DRIFT_WARNING = (
     "In some catchments the model's stores drift by over a tenth of the runoff, which invents a "
     "trend in low flow: see the calibration's status and storage_drift. Check their precipitation "
@@ -45,6 +47,7 @@ class CalibrationStatus(IntEnum):
     CONSTANT_RUNOFF = 3
     STORAGE_DRIFT = 4
     NO_SOLUTION = 5
+    TOO_MUCH_RUNOFF = 6
 
 
 def calibrate_bilan(
@@ -180,6 +183,11 @@ class _Calibration:
                 f"Some catchments have under {self.weather.version.fewest} observed steps to "
                 "score, and get no parameters: see status, and run them with bilan_ungauged."
             )
+        if (results["status"] == CalibrationStatus.TOO_MUCH_RUNOFF).any():
+            warn(
+                "Some catchments have over twice as much runoff as precipitation, and get no "
+                "parameters: see status, and check the units of both and the area."
+            )
         return results
 
     def _one(self, series: Array, flow: Array, held_out: Array, chance: Array) -> dict[str, Any]:
@@ -193,6 +201,11 @@ class _Calibration:
             return {"status": CalibrationStatus.TOO_FEW_OBSERVATIONS, "n": len(scored)}
         if np.ptp(scored) == 0:
             return {"status": CalibrationStatus.CONSTANT_RUNOFF, "n": len(scored)}
+        seen = np.flatnonzero(flow >= 0)
+        # The year before the first observation may have fed it.
+        fallen = series[0, max(seen[0] - version.steps_a_year, 0) : seen[-1] + 1].sum()
+        if flow[seen].sum() > _MAX_YIELD * fallen:
+            return {"status": CalibrationStatus.TOO_MUCH_RUNOFF, "n": len(scored)}
 
         daily, number = not self.weather.axis.step_months, list(CRITERIA).index(self.criterion)
         stop = np.flatnonzero(fitted >= 0)[-1] + 1

@@ -10,7 +10,7 @@ import xarray as xr
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.calendars import DAY, months_long
-from gridfreq.cf.conversion import Conversion, between, in_units
+from gridfreq.cf.conversion import Conversion, between, in_units, millimetre_factors
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.units import amounts_of, units_of
 from gridfreq.cf.variables import cell_template, conform, select
@@ -18,23 +18,20 @@ from gridfreq.errors import InputError, warn
 
 #: No mean air temperature lies outside these, in degrees Celsius.
 _COLDEST, _HOTTEST = -95, 65
+#: More than these in a day and in a month, in mm, is a code for missing values or a wrong unit.
+_MOST = {"precipitation": (2000, 9500), "pet": (99, 950)}
+#: Packing and climate models leave precipitation a little below 0: this much, in mm, is 0.
+_ROUNDING = 1e-3
 
 
 def depth_factors(name: str, series: xr.DataArray, axis: TimeAxis) -> Array:
     """What turns each ascending step of a series into millimetres."""
-    amounts, units = amounts_of(series.attrs, axis)
-    if units is None:
+    if units_of(series.attrs) is None:
         warn(
             f"{name} declares no units, so it is taken as mm a {axis.step_name}: "
             "settle it with assign_attrs(units='mm')."
         )
-    conversion = between(units or "mm", "mm")
-    if conversion is None:
-        raise InputError(
-            f"{name} has the units {units_of(series.attrs)!r}: declare a depth or a rate of water, "
-            "as with assign_attrs(units='mm')."
-        )
-    return conversion(amounts)
+    return millimetre_factors(name, series, axis, assumed="mm")
 
 
 def to_celsius(temperature: xr.DataArray) -> Conversion:
@@ -67,6 +64,32 @@ def celsius(values: Array, conversion: Conversion) -> Array:
     return values
 
 
+def checked_water(name: str, depths: Array, axis: TimeAxis) -> Array:
+    """The "precipitation" or "pet" of each step in mm, which must be possible."""
+    least, most = np.fmin.reduce(depths, axis=None), np.fmax.reduce(depths, axis=None)
+    in_a_day, in_a_month = _MOST[name]
+    if most > (in_a_month if axis.step_months else in_a_day):
+        raise InputError(
+            f"{name} reaches {most:g} mm in one {axis.step_name}: turn its code for missing values "
+            "into NaN, or correct its units. After resample().sum(), assign_attrs(units='mm')."
+        )
+    if not least < 0:
+        return depths
+    if name == "precipitation" and least < -_ROUNDING:
+        raise InputError(
+            f"precipitation is negative ({least:g} mm in a step): turn a code for missing values "
+            "into NaN, or remove noise with clip(min=0)."
+        )
+    if name == "pet":
+        if least <= -99 or (np.nansum(depths, axis=1) < 0).any():
+            raise InputError(
+                "pet is far below 0: turn a code for missing values into NaN. If its sign is "
+                "reversed, as that of ERA5's evaporation is, pass -pet with the same units."
+            )
+        warn("pet is below 0 in some steps, and counts as 0 there, since the model has no dew.")
+    return np.maximum(depths, 0)
+
+
 def observed_depth(
     runoff: xr.DataArray, like: xr.DataArray, axis: TimeAxis, area: Any = None
 ) -> xr.DataArray:
@@ -93,6 +116,8 @@ def observed_depth(
     if isinstance(area, xr.DataArray):
         area = _on_cells(area, cells)
     area = conform(area, cells, "area")
+    if area.size == 1 and min(cells.size, cell_template(runoff, own.dim).size) > 1:
+        warn("One area is used for all the gauges: if they differ, give an area for each.")
     if (area <= 0).any():
         raise InputError("area is not above 0 everywhere: pass km2, or NaN where it is unknown.")
     return conform(volumes, like, "runoff") / (1000 * area)

@@ -14,12 +14,13 @@ from gridfreq.cf.steps import MONTH
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import conform, select
 from gridfreq.errors import InputError, warn
-from gridfreq.hydrology.inputs import celsius, depth_factors, to_celsius
+from gridfreq.hydrology.inputs import celsius, checked_water, depth_factors, to_celsius
+from gridfreq.hydrology.months import by_month_checked, on_months
 from gridfreq.hydrology.pet import latitude, oudin
 from gridfreq.hydrology.versions import DAILY, MONTHLY, Version
 
-#: Packing and climate models leave precipitation a little below 0: this much, in mm, is 0.
-_ROUNDING = 1e-3
+#: No place on earth has more precipitation than this on average, in mm a year.
+_WETTEST = 14_000
 
 
 class Forcing(NamedTuple):
@@ -57,34 +58,30 @@ class Weather:
 
         A single stamp does not show its step, which is then that of the `known` version.
         """
-        rain, temperature = (
-            _series("precipitation", precipitation),
-            _series("temperature", temperature),
-        )
+        rain = _series("precipitation", precipitation)
         axis = TimeAxis.of(rain, dim)
         if len(axis.slot) == 1 and known == MONTHLY.name:
             axis = replace(axis, step_months=1, step_seconds=MONTH)
         elif len(axis.slot) == 1 and known == DAILY.name:
             axis = replace(axis, step_months=0, step_seconds=DAY)
         version = Version.of(axis)
-        inputs = {"precipitation": rain, "temperature": conform(temperature, rain, "temperature")}
+        warmth = _on_steps("temperature", temperature, rain, axis)
+        inputs = {"precipitation": rain, "temperature": warmth}
         if pet is not None:
-            inputs["pet"] = conform(_series("pet", pet), rain, "pet")
-        for name, series in inputs.items():
-            if axis.dim not in series.dims:
-                raise InputError(f"{name} lacks the dimension {axis.dim!r}: give it every step.")
+            inputs["pet"] = _on_steps("pet", pet, rain, axis)
         water = [name for name in inputs if name != "temperature"]
         factors = {name: depth_factors(name, inputs[name], axis) for name in water}
         if pet is None:
-            inputs["lat"] = latitude(lat, axis, rain, temperature)
-        return cls(axis, version, factors, to_celsius(temperature)), inputs
+            inputs["lat"] = latitude(lat, axis, rain, select(temperature))
+        return cls(axis, version, factors, to_celsius(warmth)), inputs
 
     def read(self, block: Arrays) -> Forcing:
         """The weather of a block of cells."""
         temperature = celsius(self.axis.ascending(block["temperature"]), self.conversion)
-        rain = _checked_precipitation(self._depth(block, "precipitation"))
+        rain = checked_water("precipitation", self._depth(block, "precipitation"), self.axis)
+        _warn_if_too_wet(rain, self.version.steps_a_year)
         if "pet" in block:
-            pet = _checked_pet(self._depth(block, "pet"))
+            pet = checked_water("pet", self._depth(block, "pet"), self.axis)
         else:
             pet = oudin(temperature, block["lat"], self.axis)
         rain, temperature, pet = (
@@ -103,26 +100,41 @@ def _series(name: str, values: Any) -> xr.DataArray:
     return select(values)
 
 
-def _checked_precipitation(rain: Array) -> Array:
-    least = np.fmin.reduce(rain, axis=None)
-    if least < -_ROUNDING:
-        raise InputError(
-            f"precipitation is negative ({least:g} mm in a step): turn a code for missing values "
-            "into NaN, or remove noise with clip(min=0)."
-        )
-    return np.maximum(rain, 0) if least < 0 else rain
+def _on_steps(name: str, values: Any, rain: xr.DataArray, axis: TimeAxis) -> xr.DataArray:
+    """Another input on the cells and steps of the precipitation.
+
+    Labels alone will not do: the first of a month's days has the stamp of the month.
+    """
+    series, dim = _series(name, values), axis.dim
+    if dim not in series.dims:
+        raise InputError(f"{name} lacks the dimension {dim!r}: give it every step.")
+    if series.sizes[dim] > 1 and dim in series.coords and not _same_stamps(series, rain, dim):
+        own = TimeAxis.of(series, dim)
+        if axis.step_months:
+            series = on_months(by_month_checked(name, series, dim), rain, axis)
+        elif own.step_months or own.step_seconds < DAY:
+            raise InputError(
+                f"{name} has a step of one {own.step_name}, and precipitation of one day: "
+                "resample them to the same step."
+            )
+    return conform(series, rain, name)
 
 
-def _checked_pet(pet: Array) -> Array:
-    if not np.fmin.reduce(pet, axis=None) < 0:
-        return pet
-    if (np.nansum(pet, axis=1) < 0).any() or (pet <= -99).any():
-        raise InputError(
-            "pet is far below 0: turn a code for missing values into NaN. If its sign is "
-            "reversed, as that of ERA5's evaporation is, pass -pet with the same units."
+def _same_stamps(one: xr.DataArray, other: xr.DataArray, dim: Hashable) -> bool:
+    return one[dim].variable.equals(other[dim].variable)
+
+
+def _warn_if_too_wet(rain: Array, year: int) -> None:
+    """Monthly sums that kept the units of their days are 30 times too large."""
+    most = _WETTEST / year
+    if rain.shape[1] < year or not np.fmax.reduce(rain, axis=None) > most:
+        return
+    suspects = rain[~(rain.mean(axis=1) <= most)]
+    if (np.nansum(suspects, axis=1) > most * np.isfinite(suspects).sum(axis=1).clip(year)).any():
+        warn(
+            f"precipitation averages over {_WETTEST:,} mm a year in some cells, more than anywhere "
+            "on earth: check its units. After resample().sum(), assign_attrs(units='mm')."
         )
-    warn("pet is below 0 in some steps, and counts as 0 there, since the model has no dew.")
-    return np.maximum(pet, 0)
 
 
 def _spans(*series: Array) -> Array:

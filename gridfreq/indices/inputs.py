@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._types import Array, Arrays
-from gridfreq.cf.conversion import between
+from gridfreq.cf.conversion import millimetre_factors
 from gridfreq.cf.time import TimeAxis
-from gridfreq.cf.units import amounts_of, units_of
 from gridfreq.cf.variables import conform, select
 from gridfreq.errors import InputError, warn
 from gridfreq.events.peaks import finite
@@ -29,7 +28,7 @@ class WaterBalance:
         cls, precipitation: xr.DataArray, pet: xr.DataArray, dim: object
     ) -> tuple["WaterBalance", dict[str, xr.DataArray]]:
         """Read the axis and the units, and line up `pet` with `precipitation`."""
-        precipitation = select(precipitation)
+        precipitation, pet = select(precipitation), select(pet)
         axis = TimeAxis.of(precipitation, dim)
         if axis.spans is not None:
             raise InputError("The step changes along the record: resample(time='MS') first.")
@@ -37,10 +36,14 @@ class WaterBalance:
             raise InputError(
                 f"A step is one {axis.step_name}, not a month: resample(time='MS') first."
             )
-        inputs = {"precipitation": precipitation, "pet": conform(select(pet), precipitation, "pet")}
+        inputs = {"precipitation": precipitation, "pet": conform(pet, precipitation, "pet")}
         if axis.dim not in inputs["pet"].dims:
             raise InputError(f"pet lacks the dimension {axis.dim!r}: give it one value a month.")
-        return cls(axis, {name: _factor(name, v, axis) for name, v in inputs.items()}), inputs
+        # Days would pass for months, since their stamps include those of the months.
+        if pet.sizes[axis.dim] > len(axis.slot) and not TimeAxis.of(pet, axis.dim).step_months:
+            raise InputError("pet has steps shorter than a month: resample(time='MS') first.")
+        factors = {name: millimetre_factors(name, series, axis) for name, series in inputs.items()}
+        return cls(axis, factors), inputs
 
     def millimetres(self, block: Arrays) -> tuple[Array, Array]:
         """Precipitation and evaporation of each month on the evenly spaced axis."""
@@ -71,17 +74,6 @@ class WaterBalance:
         raise InputError(
             f"reference is {reference!r}: pass (first, last) years within {year[0]} to {year[-1]}."
         )
-
-
-def _factor(name: str, series: xr.DataArray, axis: TimeAxis) -> Array:
-    amounts, units = amounts_of(series.attrs, axis)
-    conversion = between(units or "1", "mm")
-    if conversion is None:
-        raise InputError(
-            f"{name} has the units {units_of(series.attrs)!r}: declare a depth or a rate of water, "
-            "as with assign_attrs(units='mm')."
-        )
-    return conversion(amounts)
 
 
 def _unless_negative(name: str, values: Array) -> Array:

@@ -47,6 +47,14 @@ def test_the_run_command_takes_the_file(data, capsys):
     assert Path("levels/report.html").exists()
 
 
+def test_a_code_for_missing_in_a_daily_table_is_refused(data):
+    days = pd.DataFrame({"P": 5.0, "T": 9.0}, pd.date_range("2001", periods=730, name="date"))
+    days.loc["2002-03-04", "P"] = -77
+    days.to_csv("days.csv")
+    with pytest.raises(SystemExit, match="precipitation is negative"):
+        main(["bilan", "days.csv", "--units", "P=mm", "T=degC", "--lat", "50", "--monthly"])
+
+
 def test_a_daily_table_drives_the_monthly_model(data):
     days, rng = pd.date_range("2001-01-10", "2005-12-31", name="date"), np.random.default_rng(0)
     table = pd.DataFrame({"P": rng.gamma(1, 3, len(days)), "T": rng.normal(8, 5, len(days))}, days)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from support import dated, nothing_computes
 
-from gridfreq import indices
+from gridfreq import InputError, indices
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -29,6 +29,12 @@ def test_evaporation_of_the_wrong_sign_gives_no_index(weather, index):
         found = lazy.compute()
     assert found[:, 1].isnull().all()
     xr.testing.assert_allclose(found[:, 0], index(rain, pet)[:, 0])
+
+
+def test_the_first_day_of_a_month_does_not_stand_for_the_month(weather):
+    daily = weather[1].resample(time="D").ffill().assign_attrs(units="mm")
+    with pytest.raises(InputError, match="shorter than a month"):
+        indices.rdi(weather[0], daily)
 
 
 def test_any_depth_of_water_serves(weather):
