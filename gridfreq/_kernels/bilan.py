@@ -129,6 +129,7 @@ def run(
     """The `RESULTS` at the places `wanted`, as (result, cell, step); NaN outside a cell's span."""
     out = np.empty((len(wanted), *rain.shape))
     only_runoff = len(wanted) == 1 and wanted[0] == _RUNOFF
+    steps = np.empty((rain.shape[1], len(RESULTS)))
     for cell in range(len(rain)):
         chosen, state = _parameters(parameters[cell]), _state(initial[cell])
         first, stop = spans[cell]
@@ -142,8 +143,14 @@ def run(
             if only_runoff:
                 out[0, cell, t] = results[_RUNOFF]
                 continue
+            # Keeping them all is quicker than picking from a tuple at each step.
+            for k in range(len(results)):
+                steps[t, k] = results[k]
+        if not only_runoff:
             for k in range(len(wanted)):
-                out[k, cell, t] = results[wanted[k]]
+                row, column = out[k, cell], steps[:, wanted[k]]
+                for t in range(np.uint64(first), np.uint64(stop)):
+                    row[t] = column[t]
     return out
 
 
