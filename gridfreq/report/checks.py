@@ -15,7 +15,7 @@ from gridfreq.report.findings import Findings
 from gridfreq.status import Status
 
 #: Records of more blocks than this are slow to simulate, and a few of them make a sharp test.
-_LONG_RECORD, _LONG_RECORDS_TESTED = 1000, 25
+_LONG_RECORD, _LONG_RECORDS_TESTED = 1000, 12
 
 
 @dataclass(frozen=True)

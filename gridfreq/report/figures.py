@@ -20,6 +20,8 @@ from gridfreq.status import Status
 MAP_CELLS = 300_000
 _MOST_PANELS = 12
 _DPI = 170
+#: One site says little about more cells than this, and the explorer has the curve of each.
+_OVERVIEW_CELLS = 1000
 
 
 @dataclass(frozen=True)
@@ -85,15 +87,8 @@ def _figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
         places = np.unravel_index(number, values.shape)
         return fit.isel(dict(zip(fit["status"].dims, places, strict=True)))
 
-    what = f"its block {FitSpec.of(fit).model.extremes}, and how the model matches them"
-    median = site(order[len(order) // 2]).drought.plot
-    if findings.climate:  # each block has a law of its own, so no one curve can match them
-        what = f"its levels {findings.climate}"
-    overview = median.return_level(**options) if findings.climate else median.overview(**options)
-    if values.size == 1:
-        yield "return_levels", overview, f"The site: {what}."
-    else:
-        yield "site", overview, f"The site with the median level: {what}."
+    if not mapped or len(order) <= _OVERVIEW_CELLS:
+        yield _overview(site(order[len(order) // 2]), values.size, findings.climate, options)
     if values.size > 1 and not mapped:
         from gridfreq.plot.canvas import panels
 
@@ -106,6 +101,19 @@ def _figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
     if findings.regional is not None:
         del options["longest"]
         yield from _regional(findings, options)
+
+
+def _overview(
+    site: xr.Dataset, count: int, climate: str, options: dict[str, Any]
+) -> tuple[str, Any, str]:
+    what = f"its block {FitSpec.of(site).model.extremes}, and how the model matches them"
+    median = site.drought.plot
+    if climate:  # each block has a law of its own, so no one curve can match them
+        what = f"its levels {climate}"
+    overview = median.return_level(**options) if climate else median.overview(**options)
+    if count == 1:
+        return "return_levels", overview, f"The site: {what}."
+    return "site", overview, f"The site with the median level: {what}."
 
 
 def _maps(levels: xr.Dataset, source: str) -> Iterator[tuple[str, Any, str]]:

@@ -171,7 +171,7 @@ def _verdict(checks: Checks, fit: xr.Dataset) -> str:
         f"At the 5 % level, the Anderson-Darling test rejects the site's own law at "
         f"{int(rejected)} of {tested} {sites}. Chance alone would give about {0.05 * tested:.1f}. "
         "On long records the test finds departures that are too small to matter, so look at the "
-        "figure too."
+        "curves too."
     )
 
 
