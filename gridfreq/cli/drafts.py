@@ -56,4 +56,5 @@ class Drafts:
 
     def _write(self) -> None:
         for path, result in self._unwritten.items():
-            save(result, path)
+            # Beside the drafts, so that their folder never holds a part of a file.
+            save(result, self.folder.parent / path.name).rename(path)
