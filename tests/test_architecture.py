@@ -31,7 +31,10 @@ def comparisons(source):
             ):
                 yield node.lineno
         elif (isinstance(node, ast.MatchValue) and named_models(node.value)) or (
-            isinstance(node, ast.Dict) and sum(len(named_models(key)) for key in node.keys) > 1
+            # Two models are named after the variable that their fits hold.
+            isinstance(node, ast.Dict)
+            and len(keys := {name for key in node.keys for name in named_models(key)}) > 1
+            and not (keys == {"maxima", "minima"} and len(node.keys) > len(MODELS))
         ):
             yield node.lineno
 

@@ -1,21 +1,24 @@
 """What a run fits, and its further questions: a drought's rarity, and levels by duration."""
 
+import calendar
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gridfreq._types import Array
 from gridfreq.cf.meaning import BLOCK_START
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import select
 from gridfreq.cli.settings import Settings
-from gridfreq.errors import InputError, require_choice
+from gridfreq.errors import InputError, require_choice, warn
 from gridfreq.events.blocks import BlockRule
 from gridfreq.events.series import accumulated, bridged, smoothed
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models import MODELS
-from gridfreq.severity.during import steps_of, words_for
+from gridfreq.severity.during import steps_of
+from gridfreq.severity.rarity import of_the_season
 
 #: These flags prepare a series, with or without events.
 _PREPARING = ("accumulate", "smooth", "bridge")
@@ -60,6 +63,7 @@ def observed(series: xr.DataArray, fit: xr.Dataset, settings: Settings) -> xr.Da
         found = _events(series, settings).drought.during(
             when, by=settings.measure, dim=settings.dim
         )
+        found = of_the_season(found, FitSpec.of(fit))
         kept = found[[settings.measure]].rename({settings.measure: "observed"})
         # Dates of other calendars cannot be saved where a cell has none.
         return kept.assign({n: found[n] for n in ("start", "end") if found[n].dtype.kind != "O"})
@@ -70,10 +74,19 @@ def observed(series: xr.DataArray, fit: xr.Dataset, settings: Settings) -> xr.Da
     # A bare year names the year that starts in it, as the results do.
     by_name = first.lstrip("-").isdigit() and (not slash or last.lstrip("-").isdigit())
     years = axis.year[steps] if by_name else axis.water_years(spec.blocks.year_start)[0][steps]
+    if spec.blocks.months and not np.isin(axis.month[steps], spec.blocks.months).any():
+        raise InputError("--event lies outside --months: choose a time in that season.")
     extremes = fit[spec.model.extremes].reindex({BLOCK_START: np.unique(years)})
     worst = extremes.max if spec.model.tail == "upper" else extremes.min
     values = worst(BLOCK_START, keep_attrs=True)
-    return values.to_dataset(name="observed").assign_attrs(when=words_for(when))
+    return values.to_dataset(name="observed").assign_attrs(when=_years_in_words(years, spec))
+
+
+def _years_in_words(years: Array, spec: FitSpec) -> str:
+    first = spec.blocks.year_start
+    span = " to ".join(map(str, dict.fromkeys([years.min(), years.max()])))
+    kind = "year" if years.min() == years.max() else "years"
+    return span if first == 1 else f"the {kind} from {calendar.month_name[first]} {span}"
 
 
 def rarity_of(found: xr.Dataset, fit: xr.Dataset, settings: Settings) -> xr.Dataset:
@@ -97,11 +110,17 @@ def by_duration(
             "--durations fits the lowest or highest means of the values themselves: pass "
             "--model minima or maxima, and no event flags."
         )
+    if settings.accumulate or (settings.smooth and MODELS[settings.model].tail == "upper"):
+        warn(
+            "--durations keeps each window within its year, and the other levels let it reach into "
+            "the year before, so the two differ: start the year in a mild season."
+        )
     return _filled(series, settings).drought.severity_duration(
         settings.durations,
         list(dict.fromkeys(settings.periods)),
         statistic="mean" if settings.accumulate is None else "total",
         level=settings.interval,
+        predictive=bool(settings.predictive),
         seed=settings.seed,
         dim=settings.dim,
         **settings.fitting(),

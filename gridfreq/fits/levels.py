@@ -41,7 +41,7 @@ def return_period(
     function = partial(_period_block, spec=FitSpec.of(fit), convention=convention)
     # Named late, since the levels may have a dimension called return_period.
     periods = map_values(function, fit, values).rename("return_period")
-    return periods.assign_attrs(FitSpec.of(fit).quantity.attrs("return period of {}", "year"))
+    return periods.assign_attrs(FitSpec.of(fit).worst.attrs("return period of {}", "year"))
 
 
 def checked_periods(periods: Any, spec: FitSpec, convention: str) -> Array:
@@ -131,7 +131,7 @@ def as_levels(
     if "threshold" in fit or "offset" in fit:
         result = result.assign({name: result[name] + origin(fit) for name in levels})
     result = result.assign_coords(return_period=periods).transpose("return_period", ...)
-    result = describe(result, FitSpec.of(fit).quantity)
+    result = describe(result, FitSpec.of(fit).worst)
     for name in levels:
         result[name].attrs |= FitSpec.of(fit).settings() | {"convention": convention}
         if FitSpec.of(fit).model.tail == "lower":

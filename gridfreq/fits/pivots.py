@@ -82,6 +82,8 @@ class Errors:
         if bound is None and law.standard_t4 and law.n_shapes == 2:
             ratios.append(law.standard_t4(*shapes))
         moved = law.from_lmoments(LMoments(l1, l2, *ratios), bound)
+        if spec.may_start_at_zero:
+            moved = spec.law_with(LMoments(l1, l2, *ratios), None, own.location >= 0)
         # A tail with no mean has no L-moments, and stays as it is.
         found = np.isfinite(moved.scale) & ~(law.shape_is_tail_index & (own.shape >= 1))
         for values, new, old in zip(laws, moved, own, strict=True):
@@ -91,7 +93,22 @@ class Errors:
 
 def plausible_laws(cells: Arrays, spec: FitSpec, count: int, seed: int) -> tuple[Parameters, Array]:
     """`count` laws for each cell, as (cell, replicate), and how many ran out of shapes."""
-    law, bound = spec.law.of_moments, spec.location
+    laws, unreached = _with_bound(cells, spec.law.of_moments, spec.location, count, seed)
+    if not spec.may_start_at_zero:
+        return laws, unreached
+    # A river that has run dry has the bound 0. For one that has not, a bound below 0 stands for
+    # the chance that it will.
+    dry = cells["p0"] * cells["n"] >= 0.5
+    if not dry.any():
+        return laws, unreached
+    from_zero, short = _with_bound(cells, spec.law, 0.0, count, seed)
+    mixed = (np.where(dry[:, None], *pair) for pair in zip(from_zero, laws, strict=True))
+    return Parameters(*mixed), np.where(dry, short, unreached)
+
+
+def _with_bound(
+    cells: Arrays, law: Law, bound: float | None, count: int, seed: int
+) -> tuple[Parameters, Array]:
     regional = "region_t" in cells
     index = cells["index"] if regional else cells["l1"] - (bound or 0)
     l2 = index * cells["region_t"] if regional else cells["l2"]

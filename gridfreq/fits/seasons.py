@@ -52,6 +52,8 @@ def combine_seasons(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
     fits = {str(name): as_fit(fit) for name, fit in fits.items()}
     specs = {name: FitSpec.of(fit) for name, fit in fits.items()}
     _require_compatible(specs)
+    if len(names := {spec.quantity.long_name for spec in specs.values()}) > 1:
+        warn(f"The seasons' fits are of {' and of '.join(sorted(names))}: check that they compare.")
     first = next(iter(specs.values()))
     months = [spec.blocks.months for spec in specs.values()]
     covered = None if None in months else tuple(sorted({m for own in months for m in own or ()}))

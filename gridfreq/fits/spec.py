@@ -161,7 +161,8 @@ class FitSpec:
             covariates=tuple((parameter, name) for parameter, _, name in terms),
             chosen="at" in attrs,
             quantity=Quantity(of_variable.get("long_name", "the values"), of_variable.get("units")),
-            meaning=Meaning.from_attrs(of_variable),
+            # What the name said of the values has been weighed already.
+            meaning=Meaning.from_attrs(of_variable | {"long_name": ""}),
             steps_per_year=attrs.get("steps_per_year"),
             given=given,
         )
@@ -200,6 +201,20 @@ class FitSpec:
                 [(name, prefix, own.attrs()) for name, prefix, own in self.seasons]
             )
         }
+
+    @property
+    def worst(self) -> Quantity:
+        """What the levels are of. Their name says so if that is the lowest value."""
+        name = self.quantity.long_name
+        if self.model.tail == "upper" or "lowest" in name or "minim" in name.lower():
+            return self.quantity
+        return replace(self.quantity, long_name=f"the lowest {name.removeprefix('the ')}")
+
+    @property
+    def may_start_at_zero(self) -> bool:
+        """Whether a free lower bound becomes 0 where it would be negative, as for low flows."""
+        free = self.location is None and self.law.bounded_below
+        return free and self.model.tail == "lower" and not self.estimator.free_bound
 
     def law_with(
         self, moments: LMoments, location: float | None, positive: Array | bool

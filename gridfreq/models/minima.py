@@ -47,6 +47,7 @@ class Minima(BlockModel):
                 for name, values in (parameters._asdict() | {"status": status}).items():
                     fit[name][rows] = values
         fit["status"][fit["status"] == Status.NO_EVENTS] = Status.ALWAYS_ZERO
+        fit["p0"] = np.where(fit["n_blocks"] < estimator.min_size, np.nan, fit["p0"])
         return fit
 
     def law_with(
@@ -67,10 +68,16 @@ class Minima(BlockModel):
         levels = size_exceeded(
             fit, law, np.where(inflated, exceedance, np.minimum(exceedance, 1 - 2e-12))
         )
-        return np.where(inflated, np.maximum(levels, 0), levels)
+        # A level within the dry years needs no law, so a river with too few wet ones has it too.
+        return np.where(inflated, np.where(exceedance >= 1, 0, np.maximum(levels, 0)), levels)
 
     def log_g(self, fit: Arrays, law: Law, x: Array) -> Array:
-        log_g = np.log(law.sf(x, parameters_of(fit, law).column())) + np.log1p(-fit["p0"][:, None])
+        parameters = parameters_of(fit, law).column()
+        log_g = np.log(law.sf(x, parameters))
+        if (deep := log_g > -1e-6).any():  # where 1 - F has lost the digits of F
+            log_g = np.where(deep, np.log1p(-np.exp(law.logcdf(x, parameters))), log_g)
+        log_g = np.where(np.isnan(log_g) & (x == 0) & (fit["p0"][:, None] > 0), 0, log_g)
+        log_g = log_g + np.log1p(-fit["p0"][:, None])
         return nan_where(log_g, np.where((fit["zero_inflated"][:, None] > 0) & (x < 0), 0, log_g))
 
     def log_g_slope(self, fit: Arrays, law: Law, x: Array) -> Array:
@@ -80,7 +87,8 @@ class Minima(BlockModel):
     def draw_occurrence(self, fit: Arrays, count: int, seed: int) -> dict[str, Array]:
         """Where no zero was seen, the law's own lower tail stands for the chance of one."""
         drawn = super().draw_occurrence(fit, count, seed)["p0"]
-        return {"p0": np.where((fit["p0"][:, None] > 0) | bool(self.zero_inflated), drawn, 0)}
+        seen = (fit["p0"] * fit["n_blocks"] >= 0.5) | bool(self.zero_inflated)
+        return {"p0": np.where(seen[:, None], drawn, fit["p0"][:, None])}
 
     def sentences(self, fit: Any) -> Iterator[str]:
         if (fit["p0"] > 0).any():

@@ -65,6 +65,8 @@ class Scale:
         # Long numbers would run into each other, so they are counted in a power of 1000.
         largest = abs(self.norm.boundaries).max()
         power = 0 if 0.02 <= largest < 1e4 else 3 * int(np.log10(largest) // 3)
+        digits = max(len(f"{edge / 10.0**power:g}") for edge in self.norm.boundaries)
+        crowded = digits * len(self.norm.boundaries) > 50
         figure.colorbar(
             bar,
             ax=axes,
@@ -74,7 +76,7 @@ class Scale:
             aspect=36,
             pad=0.03,
             format=FuncFormatter(lambda value, _: f"{value / 10.0**power:g}"),
-            ticks=self.norm.boundaries,
+            ticks=self.norm.boundaries[:: 2 if crowded else 1],
             extend=self.extend,
         )
         if keys:

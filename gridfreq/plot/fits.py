@@ -309,7 +309,10 @@ def _draw_density(axis: Any, one: _SiteFit) -> None:
     middles = (fine[1:] + fine[:-1]) / 2 + one.origin
     axis.plot(middles, model, color=style.MODEL, lw=1.6, label=style.model_name(one.spec))
     units = style.units(FitSpec.of(one.fit).quantity.units)
-    axis.set(xlabel=one.label(), ylabel=f"Density ({f'per {units}' if units else '–'})")
+    axis.set(
+        xlabel=one.label("lowest {}" if one.is_low else "{}"),
+        ylabel=f"Density ({f'per {units}' if units else '–'})",
+    )
     axis.set_ylim(0, 1.25 * np.clip(np.nanmax(model), heights.max(), 2 * heights.max()))
     canvas.legend(axis, loc="upper right")
 

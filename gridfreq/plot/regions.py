@@ -142,7 +142,8 @@ def growth_curve(
         )
         axis.set_xlabel("Gumbel variate, −log(−log F) (–)")  # noqa: RUF001
         axis.set_title(style.region_name(name), loc="left", fontsize=11)
-        canvas.legend(axis, markerscale=2)
+        corner = "upper left" if spec.model.tail == "upper" else "lower right"
+        canvas.legend(axis, markerscale=2, loc=corner)
     for axis in axes:  # one scale, so that the regions compare
         axis.set_ylim(np.min(frames), np.max(frames))
     return figure

@@ -117,6 +117,8 @@ def feature_inputs(data: Data, dim: Hashable | None = None) -> dict[str, xr.Data
 
 def places_of(fit: xr.Dataset, traits: Data | None) -> dict[str, xr.DataArray]:
     """Where a fit's cells are, on the sphere or in `traits`, as inputs of `map_table`."""
+    if traits is not None and not isinstance(traits, xr.Dataset | xr.DataArray):
+        raise InputError(f"traits is {traits!r}: pass the variables, as in data[['elevation']].")
     places = unit_vectors(fit) if traits is None else feature_inputs(traits)
     return {f"place {name}": conform(v, fit["status"], "traits") for name, v in places.items()}
 

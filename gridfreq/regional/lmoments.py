@@ -108,8 +108,8 @@ def fit_table(table: xr.Dataset, spec: FitSpec) -> xr.Dataset:
         or spec.law.of_logarithms is not None
     ):
         raise InputError(
-            "A table of L-moments serves model='maxima' with method='lmoments' and a continuous "
-            "law: use those, or pass the series itself."
+            "A table of L-moments serves model='maxima' or 'minima' with method='lmoments' and a "
+            "continuous law of the values, not of their logarithms: use those, or pass the series."
         )
     columns = {_SPELLINGS.get(str(name), str(name)): table[name] for name in table.data_vars}
     spec, origin = _as_the_series(columns["l1"], spec)
@@ -131,7 +131,7 @@ def _as_the_series(mean: xr.DataArray, spec: FitSpec) -> tuple[FitSpec, xr.DataA
     if "time_step" in mean.attrs:
         warn(
             f"These L-moments are of every {mean.attrs['time_step']}, and are fitted as those of "
-            "block maxima: call block_maxima before lmoments."
+            f"block {spec.model.extremes}: call block_{spec.model.extremes} before lmoments."
         )
     meaning = Meaning.of(mean)
     if meaning.extreme not in (None, EXTREME[spec.model.tail]) and "time_step" not in mean.attrs:

@@ -43,6 +43,8 @@ _OWN = {
     "borrowed": ("whether the cell has too few events for a fit of its own", "1"),
 }
 _TOO_FEW = (Status.NO_EVENTS, Status.TOO_FEW_EVENTS, Status.CONSTANT_SAMPLE)
+#: A record in which more events were to be expected lacks them by chance under once in 100 times.
+_MOST_EXPECTED = 5
 #: Larger records are simulated at this size, and their errors scaled down.
 _LARGEST_SIMULATED = 200
 
@@ -120,8 +122,13 @@ class Shrinkage(SitePooling):
         simulated = np.round(
             1.3 ** np.round(np.log(np.minimum(size, _LARGEST_SIMULATED)) / np.log(1.3))
         )
-        drawn, unreached = pivots.plausible_laws(moments | {"n": simulated}, spec, count, seed)
-        centre = law.from_lmoments(LMoments(**moments), spec.location).column()
+        record = {name: cells[name] for name in spec.model.occurrence} | {"n": simulated}
+        drawn, unreached = pivots.plausible_laws(moments | record, spec, count, seed)
+        columns = LMoments(**{name: values[:, None] for name, values in moments.items()})
+        centre = law.from_lmoments(columns, spec.location)
+        if spec.may_start_at_zero:
+            pairs = zip(law.from_lmoments(columns, 0.0), centre, strict=True)
+            centre = Parameters(*(np.where(drawn.location[:, :1] == 0, *pair) for pair in pairs))
         drawn = _towards(centre, drawn, np.sqrt(simulated / size)[:, None], law.positive_shape)
         errors = pivots.Errors(cells["index"], cells["further_l1_se"], cells["further_t_se"])
         laws = dict(zip(law.parameter_names, errors.added_to(drawn, spec, seed), strict=False))
@@ -175,6 +182,13 @@ def _shrink_table(
     return result
 
 
+def _is_unlike(cells: Arrays, smooths: Smooths) -> Array:
+    """Whether a cell has no event in so long a record that it cannot be like those around it."""
+    own = Field.of(cells["noise"], "occurrence")
+    usual = smooths.mean(1, np.nan_to_num(own.value), own.size)
+    return (cells["n"] == 0) & (usual * own.size > _MOST_EXPECTED)
+
+
 def _shrink_map(cells: Arrays, smooths: Smooths, spec: FitSpec) -> dict[str, Array]:
     def shrunk(name: str) -> Shrunk:
         return shrink(Field.of(cells["noise"], name), smooths)
@@ -196,14 +210,16 @@ def _shrink_map(cells: Arrays, smooths: Smooths, spec: FitSpec) -> dict[str, Arr
 
     best, occurrence = moments(np.inf), shrunk("occurrence")
     parameters = spec.law_with(best, spec.location, not signed)
-    borrowed = np.isin(cells["status"], _TOO_FEW)
+    borrowed = np.isin(cells["status"], _TOO_FEW) & ~_is_unlike(cells, smooths)
     usable = borrowed | np.isin(cells["status"], (Status.OK, Status.NO_SOLUTION))
     status = np.where(usable, Status.OK, cells["status"])
     status = flag(status, ~(occurrence.value > 0), Status.NO_EVENTS)
     unsolved = np.where(borrowed, cells["status"], Status.NO_SOLUTION)
     status = np.where((status == Status.OK) & np.isnan(parameters.scale), unsolved, status)
     fit = parameters.map(lambda values: np.where(status == Status.OK, values, np.nan))._asdict()
-    fit |= spec.model.occurrence_like(cells, occurrence.value)
+    # A river that is far from dry does not become so because a brook beside it is.
+    always = spec.model.is_never_zero({**cells, **fit}, law) & ~borrowed
+    fit |= spec.model.occurrence_like(cells, np.where(always, 1, occurrence.value))
     fit |= {
         "status": status,
         "index": best.l1 - bound,
@@ -213,14 +229,19 @@ def _shrink_map(cells: Arrays, smooths: Smooths, spec: FitSpec) -> dict[str, Arr
     # The field that sets the shape decides how long a single record would have to be.
     deciding = ratios[0] if ratios else spread if law.n_shapes or spec.location is None else centre
     size = np.clip(np.nan_to_num(deciding.unit_variance / deciding.error, nan=5), 5, 1e6)
+    # Borrowing leaves no cell less sure than its own record does.
+    size = np.maximum(size, cells["n"])
     l1_se, t_se = (
-        np.sqrt(np.maximum(f.error - f.unit_variance / size, 0)) for f in (centre, spread)
+        np.sqrt(
+            np.maximum(np.fmin(f.error, f.unit_variance / cells["n"]) - f.unit_variance / size, 0)
+        )
+        for f in (centre, spread)
     )
     time = occurrence.unit_variance / occurrence.error
     fit |= {f"effective_{name}": values for name, values in moments(size)._asdict().items()}
     return fit | {
         "effective_n": size,
-        "effective_time": np.where(time > 0, time, Field.of(cells["noise"], "occurrence").size),
+        "effective_time": np.fmax(time, Field.of(cells["noise"], "occurrence").size),
         "further_l1_se": l1_se if signed else l1_se * fit["index"],
         "further_t_se": t_se if signed else t_se / spread.value,
     }

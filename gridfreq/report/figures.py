@@ -97,7 +97,7 @@ def _figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
         for number, axis in zip(shown, axes, strict=True):
             site(number).drought.plot.return_level(ax=axis, **options)
         which = "each site" if len(shown) == len(order) else f"the first {len(shown)} sites"
-        yield "return_levels", figure, f"Return levels of {which}. A map needs their positions."
+        yield "return_levels", figure, f"The fitted law of {which}. A map needs their positions."
     if findings.regional is not None:
         del options["longest"]
         yield from _regional(findings, options)

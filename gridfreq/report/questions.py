@@ -16,7 +16,7 @@ def rarity_sentences(findings: Findings) -> Iterator[str]:
     """How rare the event of the run was: at the site, or over the cells."""
     if findings.rarity is None:
         return
-    rarity, quantity = findings.rarity.compute(), FitSpec.of(findings.fit).quantity
+    rarity, quantity = findings.rarity.compute(), FitSpec.of(findings.fit).worst
     when, periods = rarity.attrs["when"], rarity["return_period"].values
     known = periods[~np.isnan(periods)]
     if not known.size:
@@ -29,9 +29,10 @@ def rarity_sentences(findings: Findings) -> Iterator[str]:
         )
     else:
         units = "" if quantity.units in (None, "1") else f" {quantity.units}"
+        name = quantity.long_name.removeprefix("the ")
         often = in_words(*(rarity[name].item() for name in ("return_period", "lower", "upper")))
         yield (
-            f"In {when}, the {quantity.long_name} was {rarity['observed'].item():.4g}{units}. "
+            f"In {when}, the {name} was {rarity['observed'].item():.4g}{units}. "
             f"A year at least as bad comes {often}."
         )
 

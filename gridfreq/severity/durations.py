@@ -32,6 +32,7 @@ def severity_duration(
     model: str = DEFAULT_MODEL,
     statistic: Literal["mean", "total"] = "mean",
     level: float | None = None,
+    predictive: bool = False,
     seed: int = 0,
     dim: Hashable | None = None,
     **options: Any,
@@ -55,8 +56,8 @@ def severity_duration(
         For a total, a rate is integrated over the time steps.
     level : float, optional
         Add ``lower`` and ``upper``, an interval with this confidence.
-    seed, dim, **options
-        Those of ``interval`` and ``fit``, such as ``dist``, ``months`` or ``shrink``.
+    predictive, seed, dim, **options
+        Those of ``return_level`` and ``fit``, such as ``dist``, ``months`` or ``shrink``.
 
     Returns
     -------
@@ -98,10 +99,11 @@ def severity_duration(
     def levels_of(steps: int) -> xr.Dataset:
         means = block_extremes(series, axis.dim, rule, tail, steps)
         fit = fitting.fit(means, model=model, **options)
-        if level is None:
-            return return_level(fit, periods).to_dataset().assign(status=fit["status"])
-        limits = interval(fit, periods, level=level, seed=seed).drop_vars("n_failed")
-        return limits.assign(status=fit["status"])
+        levels = return_level(fit, periods, predictive=predictive, seed=seed).to_dataset()
+        if level is not None:
+            limits = interval(fit, periods, level=level, seed=seed).drop_vars("n_failed")
+            levels = limits.assign(levels.data_vars)
+        return levels.assign(status=fit["status"])
 
     found = [levels_of(steps) for steps in lengths]
     result = xr.concat(found, "duration", coords="minimal", compat="override", join="override")

@@ -13,7 +13,7 @@ from gridfreq._types import Array, Arrays
 from gridfreq.cf.meaning import ONGOING, Meaning
 from gridfreq.cf.time import DAY, TimeAxis
 from gridfreq.cf.variables import Data, select
-from gridfreq.errors import InputError
+from gridfreq.errors import InputError, warn
 
 _DATE = re.compile(r"(-?\d{1,5})(?:-(\d\d?)(?:-(\d\d?)(?:[T ].*)?)?)?")
 
@@ -72,6 +72,7 @@ def during(
         steps=steps_of(when, axis),
         stamps=stamps,
         counted=marker == "duration",
+        marked=Meaning.of(events[by]).marks_droughts,
     )
     found = map_cells(function, inputs, outputs, [axis.dim], masked_by="marker")
     result = found[[*(f"measure {name}" for name in names), "start", "end"]]
@@ -129,7 +130,7 @@ def _extent(date: Any, axis: TimeAxis) -> tuple[float, float]:
 
 
 def _during_block(
-    block: Arrays, axis: TimeAxis, steps: Array, stamps: Array, counted: bool
+    block: Arrays, axis: TimeAxis, steps: Array, stamps: Array, counted: bool, marked: bool
 ) -> Arrays:
     marker, size = axis.ascending(block["marker"]), axis.ascending(block["size"])
     goes_on, places = (marker == 0) & np.signbit(marker), np.arange(marker.shape[1])
@@ -138,6 +139,11 @@ def _during_block(
         last_slot = axis.slot + np.nan_to_num(marker).astype(int) - 1
         last = np.searchsorted(axis.slot, last_slot, "right") - 1
     else:
+        if np.count_nonzero(marker > 0) >= 30 and not goes_on.any() and marked:
+            warn(
+                "No drought of this variable lasts more than one step. If it has been added to or "
+                "clipped, it has lost their ends: call during on all of the events."
+            )
         breaks = np.where(goes_on, len(places), places)
         following = np.minimum.accumulate(breaks[:, ::-1], axis=1)[:, ::-1]
         last = np.pad(following[:, 1:], [(0, 0), (0, 1)], constant_values=len(places)) - 1

@@ -1,5 +1,6 @@
 """How rare an observed drought is, with limits."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import Quantity
-from gridfreq.errors import InputError, require_fraction
+from gridfreq.errors import InputError, require_fraction, warn
 from gridfreq.estimators import Sample
 from gridfreq.fits import levels
 from gridfreq.fits.joined import for_each_part
@@ -63,7 +64,10 @@ def rarity(
     """
     spec = FitSpec.of(fit)
     when = values.attrs.get("when") if isinstance(values, xr.Dataset) else None
-    values = _fitted_measure(values, spec.quantity) if isinstance(values, xr.Dataset) else values
+    if isinstance(values, xr.Dataset | xr.DataArray):
+        values = _at_own_sites(values, fit)
+    if isinstance(values, xr.Dataset):
+        values = _fitted_measure(of_the_season(values, spec), spec.quantity)
     periods = levels.map_values(partial(_estimate_block, spec=spec), fit, values)
     result, attrs = periods.to_dataset(name="return_period"), {"when": when} if when else {}
     if level is not None:
@@ -75,7 +79,7 @@ def rarity(
             result[name] = bound(periods.variable, limits[name].variable)
         attrs["level"] = level
     for key in result.data_vars:
-        result[key].attrs = spec.quantity.attrs(_WORDS[str(key)], "year")
+        result[key].attrs = spec.worst.attrs(_WORDS[str(key)], "year")
         result[key].attrs["map_classes"] = np.array(CLASSES)
     return result.assign(status=fit["status"].variable).assign_attrs(attrs)
 
@@ -100,6 +104,35 @@ def in_words(period: float, lower: float = np.nan, upper: float = np.nan) -> str
         return "in most years"
     limits = "" if np.isnan(lower + upper) else f" ({years(lower)} to {years(upper)})"
     return f"about once in {years(period)} years{limits}"
+
+
+def of_the_season(droughts: xr.Dataset, spec: FitSpec) -> xr.Dataset:
+    """A result of `during`, with NaN for droughts that start outside the season of the fit."""
+    if spec.blocks.months is None or "start" not in droughts or droughts["start"].dtype.kind == "f":
+        return droughts
+    function = partial(_is_outside, months=spec.blocks.months)
+    outside = xr.apply_ufunc(function, droughts["start"], dask="parallelized", output_dtypes=[bool])
+    measures = (name for name in droughts if name not in ("start", "end"))
+    return droughts.assign({name: droughts[name].where(~outside) for name in measures})
+
+
+def _is_outside(starts: Array, months: Sequence[int]) -> Array:
+    dates = starts.astype("M8[s]").astype(object) if starts.dtype.kind == "M" else starts
+    found = [getattr(date, "month", months[0]) not in months for date in np.ravel(dates)]
+    if any(found):
+        warn(
+            "Some of these droughts start outside the months of the fit, which says nothing of "
+            "them, so they get no return period: fit the whole year."
+        )
+    return np.reshape(found, starts.shape).astype(bool)
+
+
+def _at_own_sites(values: Any, fit: xr.Dataset) -> Any:
+    """The values at the site that a fit was selected at, with no coordinate of periods."""
+    chosen = {d: fit[d].values for d in values.indexes if d in fit.coords and not fit[d].ndim}
+    values = values.sel({d: label for d, label in chosen.items() if label in values[d]})
+    clash = "return_period" in values.coords
+    return values.rename(return_period="return_period_id") if clash else values
 
 
 def _fitted_measure(events: xr.Dataset, quantity: Quantity) -> xr.DataArray:

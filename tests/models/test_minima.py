@@ -277,3 +277,24 @@ def test_the_command_fits_sums_with_no_event_flag(tmp_path):
     sums = series.rolling(time=3).sum()
     expected = sums.where(sums.time.dt.month.isin([6, 7])).groupby("time.year").max()
     assert_allclose(xr.load_dataset(tmp_path / "out/fit.nc").maxima, expected)
+
+
+def test_a_river_with_dry_years_has_jeffreys_limits_for_running_dry():
+    values = np.append(np.zeros(5), stats.weibull_min(0.9).rvs(37, random_state=0))
+    rarity = annual(values).drought.fit(model="minima").drought.rarity(0)
+    assert_allclose([rarity.upper, rarity.lower], 1 / stats.beta(5.5, 37.5).ppf([0.05, 0.95]), 0.02)
+
+
+def test_a_level_within_the_dry_years_needs_no_law():
+    values = np.zeros((25, 3))
+    values[:2, 1], values[3:, 2] = (1, 2), np.nan
+    fit = annual(values).drought.fit(model="minima")
+    assert fit.status.all()
+    assert_allclose(fit.drought.return_level([1.05, 10]), [[0, np.nan, np.nan], [0, 0, np.nan]])
+    assert_allclose(fit.drought.return_period(0), [1, 25 / 23, np.nan])
+    assert "the lowest" in fit.drought.return_level(10).long_name
+
+
+def test_the_name_of_annual_maxima_draws_no_caution():
+    values = annual(np.random.default_rng(0).gumbel(size=40), long_name="annual maximum deficit")
+    assert "opposite" not in values.drought.fit().drought.summary()

@@ -195,3 +195,42 @@ def test_intervals_cover(shared, rough):
         )
         covered.append(((limits.lower <= truth[::4]) & (truth[::4] <= limits.upper)).mean())
     assert 0.86 <= np.mean(covered) <= 0.94
+
+
+def test_a_brook_that_runs_dry_does_not_dry_its_neighbours():
+    lows = stats.weibull_min(3, 5, 4).rvs((60, 20), random_state=0)
+    lows[:, :2] = stats.weibull_min(1.2).rvs((60, 2), random_state=1)
+    lows[7, :2] = 0
+    gauges = annual(lows).assign_coords(lon=("cell", np.arange(20.0)), lat=("cell", np.zeros(20)))
+    fit = gauges.drought.fit(model="minima", shrink=True).isel(cell=slice(2, None))
+    truth = stats.weibull_min(3, 5, 4).ppf(0.01)
+    assert_allclose(fit.drought.return_level(100, predictive=True), truth, rtol=0.2)
+    assert (fit.drought.interval(100).lower > truth / 2).all()
+
+
+def test_a_cell_with_nothing_to_borrow_is_as_sure_as_its_own_record():
+    one = grid(3, years=80)[0][:, :1, :1]
+    shrunk, own = (one.drought.fit(dist="gpd", shrink=how) for how in (True, False))
+    assert shrunk.effective_n >= own.n
+    assert shrunk.drought.interval(100).upper < 1.3 * own.drought.interval(100).upper
+    with pytest.raises(InputError, match="pass the variables"):
+        one.drought.fit(shrink=True, traits=["lon"])
+
+
+def test_no_drought_is_invented_where_a_long_record_has_none():
+    series = grid(4)[0]
+    series[:, 3, 3] = 0
+    series[3:, 9, 9], series[:3, 9, 9] = np.nan, 0
+    fit = series.drought.fit(dist="gpd", shrink=True)
+    assert (fit.status[3, 3], fit.status[9, 9]) == (Status.NO_EVENTS, Status.OK)
+
+
+def test_a_long_record_among_short_ones_keeps_its_certainty():
+    series = grid(5, years=200, side=10)[0]
+    series[10:, 4:], series[10:, :, 4:] = np.nan, np.nan
+    own, shrunk = (
+        series.drought.fit(dist="gpd", shrink=how).isel(lat=slice(4), lon=slice(4))
+        for how in (False, True)
+    )
+    own, shrunk = (fit.drought.interval(100, n_boot=300) for fit in (own, shrunk))
+    assert (shrunk.upper - shrunk.lower).median() < 1.1 * (own.upper - own.lower).median()

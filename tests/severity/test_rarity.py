@@ -188,3 +188,29 @@ def test_levels_by_duration_are_lazy_and_have_a_figure():
     axis = curves(flow).drought.plot.severity_duration(site=1).axes[0]
     assert_allclose(axis.lines[1].get_ydata(), curves(flow).return_level[:, 1, 1])
     assert axis.get_xlabel() == "Duration (days)"
+
+
+def test_rarity_takes_levels_and_the_drought_of_a_selected_site():
+    events = index().assign_coords(cell=list("abcde")).drought.events(threshold=-0.3)
+    fit = events.drought.fit("deficit", model="pot", min_coverage=0)
+    drought = events.drought.during(2004)
+    one = fit.sel(cell="b").drought.rarity(drought, level=None)
+    assert_allclose(one.return_period, fit.drought.rarity(drought, level=None).return_period[1])
+    assert_allclose(fit.drought.rarity(fit.drought.return_level(5), level=None).return_period, 5)
+
+
+def test_a_season_says_nothing_of_a_drought_that_starts_outside_it():
+    events = index().drought.events(threshold=-0.3)
+    fit = events.drought.fit(
+        "deficit", model="pot", dist="exponential", months=[1, 2, 3, 4, 5, 6], min_size=2
+    )
+    drought = events.drought.during(2004)
+    with pytest.warns(UserWarning, match="outside the months"):
+        periods = fit.drought.rarity(drought, level=None).return_period
+    np.testing.assert_array_equal(periods.isnull(), drought.start.dt.month > 6)
+
+
+def test_a_variable_that_has_lost_its_ends_is_pointed_out():
+    deficit = index().drought.events(threshold=-0.3).deficit
+    with pytest.warns(UserWarning, match="lost their ends"):
+        deficit.where(deficit > 0.01, 0).drought.during(2004)
