@@ -157,6 +157,7 @@ def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) ->
         fit=fit,
         levels=drafts.keep("return_levels", analysis.derive_levels(fit, settings)),
         regional=regional,
+        traits=list(inputs) if regional is None else [],
         seed=settings.seed,
         conversions=[*conversions(data), *selection.in_words(settings)],
         rarity=rarity,

@@ -21,6 +21,8 @@ from gridfreq.status import Status
 _LIMITS_UNASKED, _SLOW_LIMITS_UNASKED = 300, 12
 _LEVEL = 0.9
 _LIFETIME = 30
+#: So many of the places that share the worst level are named.
+_NAMED = 8
 
 
 def one_cell(findings: Findings, number: int) -> xr.Dataset:
@@ -28,6 +30,15 @@ def one_cell(findings: Findings, number: int) -> xr.Dataset:
     status = findings.levels["status"]
     places = np.unravel_index(number, status.shape)
     return findings.fit.isel(dict(zip(status.dims, places, strict=True))).compute()
+
+
+def runs_dry(findings: Findings) -> Array:
+    """Which cells have no law, but are at 0 so often that all their low levels are 0."""
+    status = findings.levels["status"]
+    if FitSpec.of(findings.fit).model.tail != "lower":
+        return np.zeros(status.shape, bool)
+    zero = (findings.levels["return_level"] == 0).all("return_period")
+    return ((status != Status.OK) & zero).transpose(*status.dims).values
 
 
 @dataclass(frozen=True)
@@ -82,12 +93,24 @@ class Answer:
         """What is fitted, without the remarks that some files add to the name."""
         return self.spec.quantity.long_name.partition("; ")[0]
 
+    @property
+    def season(self) -> str:
+        """The months that count, as " in June to August"; empty for the whole year."""
+        months = self.spec.blocks.months
+        return f" in {words.season(months)}" if months else ""
+
+    @property
+    def heading(self) -> str:
+        """The report's title."""
+        return f"Return levels of {self.spec.worst.long_name.partition('; ')[0]}{self.season}"
+
     @cached_property
     def ranked(self) -> Array:
-        """The fitted cells, from the mildest level to the worst."""
+        """The cells with a level, from the mildest to the worst."""
         values = self.places.sign * self._flat("return_level")
-        fitted = np.flatnonzero((self.levels["status"].values.ravel() == 0) & ~np.isnan(values))
-        return fitted[np.argsort(values[fitted], kind="stable")]
+        known = (self.levels["status"].values == Status.OK) | runs_dry(self.findings)
+        cells = np.flatnonzero(known.ravel() & ~np.isnan(values))
+        return cells[np.argsort(values[cells], kind="stable")]
 
     def findings_in_words(self) -> Iterator[str]:
         """The headline, and for several places their spread."""
@@ -100,6 +123,7 @@ class Answer:
         what = f"The {name} of {self.measure}"
         if self.subject == "drought":
             what = f"The {self.measure.removeprefix('drought ')} of the {name}"
+        what += self.season
         if self.findings.climate:
             what += f" {self.findings.climate}"
         if status.size == 1:
@@ -123,8 +147,15 @@ class Answer:
             yield f"{what} is {self._level_at(typical)} in the typical {noun} ({at_typical})."
             what = "It"
         extreme = "highest" if self.places.sign > 0 else "lowest"
-        yield f"{what} is {extreme} at {at_worst}: {self._level_at(worst)}."
-        low, high = np.percentile(self._flat("return_level")[ranked], [5, 95], method="nearest")
+        values = self._flat("return_level")[ranked]
+        if len(tied := ranked[values == values[-1]]) > 1:
+            names = "; ".join(names_of(self.levels, tied[:_NAMED]))
+            more = f"; and {len(tied) - _NAMED:,} more" if len(tied) > _NAMED else ""
+            amount = self.amount(values[-1])
+            yield f"{what} is {extreme}, {amount}, at {len(tied):,} {noun}s: {names}{more}."
+        else:
+            yield f"{what} is {extreme} at {at_worst}: {self._level_at(worst)}."
+        low, high = np.percentile(values, [5, 95], method="nearest")
         if len(ranked) >= 20 and low < high:
             remark = "Sites differ in size and climate, so look up your own below."
             if is_grid(self.places.cells):
@@ -149,6 +180,13 @@ class Answer:
         )
         if self.subject == "drought" and (self._flat("return_level") == 0).any():
             yield f"A level of 0 means that droughts come less than once in {self.period:g} years."
+        if self.subject == "low" and (self._flat("return_level") == 0).any():
+            yield (
+                "A level of 0 is the exception: the place falls to 0 with at least that chance, "
+                "and may do so every year."
+            )
+        if self.season:
+            yield f"Only what happens{self.season} counts. The rest of the year may be worse."
         if self.subject == "drought" and "deficit" in self.measure:
             yield (
                 "A drought is a spell below the threshold. Its deficit is the shortfall, added up "
@@ -159,7 +197,10 @@ class Answer:
         elif not words.unit(self.spec.quantity.units):
             yield "These numbers have no units."
         if self.levels["return_level"].attrs.get("predictive"):
-            yield "The levels allow for the error of the fit, and so are a little more severe."
+            yield (
+                "The levels allow for the error of the fit, and so are a little more severe. The "
+                "curves and the rarity of past years do not allow for it."
+            )
 
     def trust(self) -> Iterator[str]:
         """What the levels rest on, and what their limits cover."""

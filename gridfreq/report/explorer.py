@@ -55,7 +55,7 @@ def explorer_data(answer: Answer) -> dict[str, Any] | None:
         "status": status.tolist(),
         "causes": {int(code): code.cause for code in Status},
         "regions": places.take(levels["cluster"]).astype(str).tolist()
-        if "cluster" in levels
+        if "cluster" in levels.data_vars
         else None,
         "periods": periods.tolist(),
         "period": periods.tolist().index(answer.period),

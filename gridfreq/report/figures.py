@@ -147,7 +147,7 @@ def _maps(levels: xr.Dataset, source: str) -> Iterator[tuple[str, Any, str]]:
         words += f" of the {last['return_period'].item():g}-year level"
         figure = limits.drought.plot.map(status=levels["status"], title=f"The {words}")
         yield "interval", figure, f"The limits of the {words}.{note}"
-    if "cluster" in levels:
+    if "cluster" in levels.data_vars:  # a coordinate of that name is the input's own
         yield "regions", levels.drought.plot.map("cluster", title=title), f"The regions.{note}"
 
 

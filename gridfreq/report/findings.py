@@ -42,6 +42,8 @@ class Findings:
         The options of ``peaks``, if those were fitted.
     trend, comparison : Dataset, DataFrame or None
         The trend of the block extremes, and a row for each model that was compared.
+    traits : sequence of str
+        The input's variables by which neighbours were chosen, or cells were shrunk.
     """
 
     title: str
@@ -61,3 +63,4 @@ class Findings:
     peaks: Mapping[str, Any] = field(default_factory=dict)
     trend: xr.Dataset | None = None
     comparison: pd.DataFrame | None = None
+    traits: Sequence[str] = ()

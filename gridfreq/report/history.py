@@ -59,7 +59,7 @@ def _over_places(answer: Answer, fitted: Array) -> pd.DataFrame:
     places = answer.places
     marks = places.levels_at(np.array([HIT_PERIOD]))[fitted]
     values = places.extremes[fitted]
-    hit = (values > marks if places.sign > 0 else values <= marks) & places.is_event[fitted]
+    hit = (places.sign * values > places.sign * marks) & places.is_event[fitted]
     counts = hit.sum(axis=0)
     blocks = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     blocks = blocks[: max(_WEIGHED_VALUES // len(fitted), 4 * _LISTED)]

@@ -148,6 +148,8 @@ def _model(findings: Findings) -> Iterator[str]:
     yield f"The {values} were described by {law}, fitted by {method.title} ({method.citation})."
     yield from spec.model.sentences(findings.at_site)
     yield from pooling_of(fit).sentences(fit)
+    if findings.traits:
+        yield f"How near sites are was judged by these traits: {'; '.join(findings.traits)}."
     if spec.covariates:
         terms = " and ".join(
             f"the {parameter} followed {name}" for parameter, name in spec.covariates

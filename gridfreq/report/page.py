@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gridfreq._types import Array
 from gridfreq.cf.variables import take_cells
 from gridfreq.diagnostics import summary
 from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
-from gridfreq.report.answer import Answer
+from gridfreq.report.answer import Answer, runs_dry
 from gridfreq.report.checks import Checks
 from gridfreq.report.explorer import explorer_data
 from gridfreq.report.figures import Picture
@@ -79,7 +80,7 @@ def render(
         model=summary.model_in_words(findings.fit),
         cells=summary.status_counts(findings.fit),
         warnings=[*warnings, *cautions(findings, checks)],
-        levels=level_table(answer.levels),
+        levels=level_table(answer.levels, runs_dry(findings)),
         parameters=summary.parameter_table(findings.fit).rename_axis("Parameter"),
         regions=regional_table(findings, checks),
         goodness=_verdict(checks, findings.at_site),
@@ -114,13 +115,19 @@ def regional_table(findings: Findings, checks: Checks) -> pd.DataFrame:
 def cautions(findings: Findings, checks: Checks) -> Iterator[str]:
     """Reasons to doubt the run's results."""
     levels, status = findings.levels, findings.fit["status"].values
-    if lost := np.count_nonzero(status > Status.NO_DATA):
+    if dry := np.count_nonzero(runs_dry(findings)):
+        yield (
+            f"{dry:,} cell{'s fall' if dry > 1 else ' falls'} to 0 in so many years that no law "
+            "was fitted, and the levels are 0. To tell such years apart, fit the length of the "
+            "dry spells, with --threshold and --measure duration."
+        )
+    if lost := np.count_nonzero(status > Status.NO_DATA) - dry:
         yield (
             f"{lost:,} cell{'s have' if lost > 1 else ' has'} data but no fit, which does not mean "
             "no risk. Where events are too few, choose a milder threshold or pool sites with "
             "--regions. Otherwise try another law with --dist."
         )
-    if not (status == Status.OK).any():
+    if not dry and not (status == Status.OK).any():
         yield "No cell was fitted, so there are no return levels. Mend the causes above."
     yield from checks.doubts(findings)
     if "n_boot" in levels.attrs and (
@@ -175,11 +182,11 @@ def _verdict(checks: Checks, fit: xr.Dataset) -> str:
     )
 
 
-def level_table(levels: xr.Dataset) -> pd.DataFrame:
-    """Each site's levels, or their spread over many."""
+def level_table(levels: xr.Dataset, dry: Array | bool = False) -> pd.DataFrame:
+    """Each site's levels, or their spread over many. The `dry` ones count, though not fitted."""
     cells = levels["status"]
     columns = [f"{period:g} years" for period in levels["return_period"].values]
-    fitted = np.flatnonzero(cells.values == Status.OK)
+    fitted = np.flatnonzero((cells.values == Status.OK) | dry)
     if not fitted.size:
         return pd.DataFrame()
     if len(fitted) > _LISTED_SITES or cells.ndim > 1:
@@ -194,7 +201,8 @@ def level_table(levels: xr.Dataset) -> pd.DataFrame:
     text = np.vectorize(words.figure, otypes=[object])
     entries = text(sites["return_level"].values)
     if "upper" in sites:
-        entries += " (" + text(sites["lower"].values) + " to " + text(sites["upper"].values) + ")"
+        limits = " (" + text(sites["lower"].values) + " to " + text(sites["upper"].values) + ")"
+        entries += np.where(sites["upper"].notnull(), limits, "")
     if not cells.ndim:
         return pd.DataFrame(entries, pd.Index(["Level"], name=""), columns)
     names = pd.Index(levels[cells.dims[0]].values[fitted], name=str(cells.dims[0]).capitalize())

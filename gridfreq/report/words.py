@@ -1,6 +1,8 @@
 """Numbers and names as a report prints them."""
 
+import calendar
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 _SPELLINGS = {
     "m3 s-1": "m³/s",
     "m3/s": "m³/s",
+    "ft3 s-1": "ft³/s",
     "m3": "m³",
     "mm day-1": "mm/day",
     "mm d-1": "mm/day",
@@ -38,6 +41,17 @@ def unit(units: str | None) -> str:
 def percent(share: float) -> str:
     """A chance, with no more digits than it needs, and never rounded to a certainty."""
     return "over 99 %" if 0.99 < share < 1 else f"{float(f'{100 * share:.2g}'):g} %"
+
+
+def season(months: Sequence[int]) -> str:
+    """Some months by name, with each unbroken run of them as "December to February"."""
+    runs = []
+    for first in sorted(month for month in months if (month - 2) % 12 + 1 not in months):
+        last = first
+        while last % 12 + 1 in months:
+            last = last % 12 + 1
+        runs.append(" to ".join(calendar.month_name[m] for m in dict.fromkeys([first, last])))
+    return " and ".join(runs) or "the whole year"
 
 
 def position(lon: float, lat: float) -> str:

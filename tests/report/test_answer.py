@@ -2,6 +2,7 @@ import html
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from support import annual, run
@@ -64,3 +65,56 @@ def test_years_that_hit_all_places_rank_by_how_hard(tmp_path):
     values = np.random.default_rng(4).gumbel(20, size=200)
     text, _ = report_of(annual(np.column_stack([values, 2 * values])), tmp_path)
     assert re.findall(r"(\d{4}) 2 of 2", text) == [str(1901 + k) for k in np.argsort(-values)[:5]]
+
+
+def test_rivers_that_run_dry_count_in_the_answer(tmp_path):
+    values = np.random.default_rng(5).uniform(10, 20, (40, 5)) * np.arange(1, 6)
+    values[:, 0] = 0
+    values[2:, 1] = 0
+    series = annual(values, units="m3 s-1").assign_coords(cell=list("abcde"))
+    text, saved = report_of(series, tmp_path, "--model minima")
+    assert (saved.status[:2] != 0).all()
+    assert "Return levels of the lowest x" in text
+    assert "typical site (c)" in text  # the median of five, and not of the three with a law
+    assert "lowest, 0 m³/s, at 2 sites: a; b." in text
+    assert "2 cells fall to 0" in text
+    assert "data but no fit" not in text
+    assert re.search(r"100 years a 0 .*b 0 ", text)
+
+
+def test_one_river_that_is_always_dry_has_an_answer(tmp_path):
+    text, _ = report_of(annual(np.zeros(30), units="m3 s-1"), tmp_path, "--model minima")
+    assert "100-year low of x is 0 m³/s" in text
+    assert "no return levels" not in text
+
+
+def test_an_ordinary_dry_year_is_no_hit(tmp_path):
+    values = np.random.default_rng(6).uniform(10, 20, (60, 2))
+    values[::2, 0] = 0
+    values[10, 1] = 8
+    text, _ = report_of(annual(values), tmp_path, "--model minima")
+    assert "1911 1 of 2" in text
+    assert not re.search(r"\d{4} 2 of 2", text)
+
+
+def test_a_seasonal_run_names_its_season(tmp_path):
+    time = pd.date_range("1961", periods=480, freq="MS")
+    series = xr.DataArray(np.random.default_rng(7).gumbel(20, size=480), {"time": time}, name="x")
+    text, _ = report_of(series, tmp_path, "--months 12 1 2")
+    assert "Return levels of x in December to February" in text
+    assert "100-year level of x in December to February is" in text
+    assert words.season([9, 3, 4]) == "March to April and September"
+
+
+def test_the_inputs_own_clusters_are_no_regions_and_traits_are_named(tmp_path):
+    place = np.arange(6.0)
+    series = annual(np.random.default_rng(8).gumbel(20, size=(40, 6))).assign_coords(
+        lon=("cell", place), lat=("cell", 50 + place % 2), cluster=("cell", [1, 1, 1, 2, 2, 2])
+    )
+    series = series.assign_coords(height=("cell", place**2))
+    text, _ = report_of(series, tmp_path, "--neighbours 3 --traits height")
+    assert "these traits: height." in text
+    assert not (tmp_path / "regions.png").exists()
+    assert '"regions":null' in (tmp_path / "report.html").read_text(encoding="utf-8")
+    report_of(series, tmp_path, "--regions cluster --overwrite")
+    assert (tmp_path / "regions.png").exists()
