@@ -14,6 +14,7 @@ from gridfreq.io import open_dataset, save
 from gridfreq.io.provenance import overlap
 from gridfreq.io.scratch import scratch_folder
 from gridfreq.io.writing import publish, require_replaceable
+from gridfreq.report.answer import runs_dry
 from gridfreq.report.figures import draw_maps
 from gridfreq.report.page import level_table
 from gridfreq.report.words import figure
@@ -59,7 +60,7 @@ def levels_from(path: str, settings: Settings, overwrite: bool) -> None:
         publish(written, scratch)
     print(*(f"Wrote {target}" for target in written), sep="\n")
     print(*(f"Kept {target}, which is not from this fit\n" for target in stale), sep="", end="")
-    if not (table := level_table(levels)).empty:
+    if not (table := level_table(levels, runs_dry(fit, levels))).empty:
         units = levels["return_level"].attrs.get("units", "1")
         print("Return levels", *filter(None, [climate, "" if units == "1" else f"({units})"]))
         print(table.map(figure).to_string())

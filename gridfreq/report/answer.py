@@ -32,12 +32,12 @@ def one_cell(findings: Findings, number: int) -> xr.Dataset:
     return findings.fit.isel(dict(zip(status.dims, places, strict=True))).compute()
 
 
-def runs_dry(findings: Findings) -> Array:
+def runs_dry(fit: xr.Dataset, levels: xr.Dataset) -> Array:
     """Which cells have no law, but are at 0 so often that all their low levels are 0."""
-    status = findings.levels["status"]
-    if FitSpec.of(findings.fit).model.tail != "lower":
+    status = levels["status"]
+    if FitSpec.of(fit).model.tail != "lower":
         return np.zeros(status.shape, bool)
-    zero = (findings.levels["return_level"] == 0).all("return_period")
+    zero = (levels["return_level"] == 0).all("return_period")
     return ((status != Status.OK) & zero).transpose(*status.dims).values
 
 
@@ -108,7 +108,8 @@ class Answer:
     def ranked(self) -> Array:
         """The cells with a level, from the mildest to the worst."""
         values = self.places.sign * self._flat("return_level")
-        known = (self.levels["status"].values == Status.OK) | runs_dry(self.findings)
+        dry = runs_dry(self.findings.fit, self.levels)
+        known = (self.levels["status"].values == Status.OK) | dry
         cells = np.flatnonzero(known.ravel() & ~np.isnan(values))
         return cells[np.argsort(values[cells], kind="stable")]
 
@@ -194,6 +195,8 @@ class Answer:
             )
         if self.spec.quantity.units is None:
             yield "The input names no units, so these numbers have none. Give them with --units."
+        elif self.measure.endswith("in time steps"):
+            yield f"A time step is {words.step(self.findings.axis.step_name)}."
         elif not words.unit(self.spec.quantity.units):
             yield "These numbers have no units."
         if self.levels["return_level"].attrs.get("predictive"):

@@ -8,6 +8,7 @@ from gridfreq.fits.spec import FitSpec
 from gridfreq.regional.pooling import pooling_of
 from gridfreq.report.checks import Checks
 from gridfreq.report.findings import Findings, Regional
+from gridfreq.report.words import step
 
 #: How the text cites each work, and its entry.
 _REFERENCES = {
@@ -57,10 +58,9 @@ def methods(findings: Findings, checks: Checks) -> tuple[list[str], list[str]]:
 def _data(findings: Findings) -> Iterator[str]:
     axis, quantity, options = findings.axis, findings.quantity, findings.events
     units = "" if quantity.units in (None, "1") else f" ({quantity.units})"
-    step = axis.step_name if axis.step_name[0].isdigit() else f"one {axis.step_name}"
     yield (
         f"We analysed {quantity.long_name}{units} from {axis.year[0]} to {axis.year[-1]}, "
-        f"in time steps of {step}."
+        f"in time steps of {step(axis.step_name)}."
     )
     if findings.conversions:
         yield f"The input was converted as it was read. {' '.join(findings.conversions)}"
@@ -148,6 +148,12 @@ def _model(findings: Findings) -> Iterator[str]:
     yield f"The {values} were described by {law}, fitted by {method.title} ({method.citation})."
     yield from spec.model.sentences(findings.at_site)
     yield from pooling_of(fit).sentences(fit)
+    if spec.pooling.neighbours:
+        yield (
+            f"Each site was pooled with the {spec.pooling.neighbours} sites nearest to it, itself "
+            "among them, by the index-flood method (Hosking and Wallis 1997), with weights that "
+            "fall with distance."
+        )
     if findings.traits:
         yield f"How near sites are was judged by these traits: {'; '.join(findings.traits)}."
     if spec.covariates:

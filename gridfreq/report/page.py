@@ -80,7 +80,7 @@ def render(
         model=summary.model_in_words(findings.fit),
         cells=summary.status_counts(findings.fit),
         warnings=[*warnings, *cautions(findings, checks)],
-        levels=level_table(answer.levels, runs_dry(findings)),
+        levels=level_table(answer.levels, runs_dry(findings.fit, answer.levels)),
         parameters=summary.parameter_table(findings.fit).rename_axis("Parameter"),
         regions=regional_table(findings, checks),
         goodness=_verdict(checks, findings.at_site),
@@ -115,11 +115,11 @@ def regional_table(findings: Findings, checks: Checks) -> pd.DataFrame:
 def cautions(findings: Findings, checks: Checks) -> Iterator[str]:
     """Reasons to doubt the run's results."""
     levels, status = findings.levels, findings.fit["status"].values
-    if dry := np.count_nonzero(runs_dry(findings)):
+    if dry := np.count_nonzero(runs_dry(findings.fit, levels)):
         yield (
             f"{dry:,} cell{'s fall' if dry > 1 else ' falls'} to 0 in so many years that no law "
             "was fitted, and the levels are 0. To tell such years apart, fit the length of the "
-            "dry spells, with --threshold and --measure duration."
+            "dry spells, with --threshold 0 --inclusive --measure duration."
         )
     if lost := np.count_nonzero(status > Status.NO_DATA) - dry:
         yield (

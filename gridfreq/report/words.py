@@ -43,6 +43,11 @@ def percent(share: float) -> str:
     return "over 99 %" if 0.99 < share < 1 else f"{float(f'{100 * share:.2g}'):g} %"
 
 
+def step(name: str) -> str:
+    """The length of a time step, as "one day" or "6 hours"."""
+    return name if name[0].isdigit() else f"one {name}"
+
+
 def season(months: Sequence[int]) -> str:
     """Some months by name, with each unbroken run of them as "December to February"."""
     runs = []

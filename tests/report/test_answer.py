@@ -67,7 +67,7 @@ def test_years_that_hit_all_places_rank_by_how_hard(tmp_path):
     assert re.findall(r"(\d{4}) 2 of 2", text) == [str(1901 + k) for k in np.argsort(-values)[:5]]
 
 
-def test_rivers_that_run_dry_count_in_the_answer(tmp_path):
+def test_rivers_that_run_dry_count_in_the_answer(tmp_path, capsys):
     values = np.random.default_rng(5).uniform(10, 20, (40, 5)) * np.arange(1, 6)
     values[:, 0] = 0
     values[2:, 1] = 0
@@ -80,6 +80,16 @@ def test_rivers_that_run_dry_count_in_the_answer(tmp_path):
     assert "2 cells fall to 0" in text
     assert "data but no fit" not in text
     assert re.search(r"100 years a 0 .*b 0 ", text)
+    capsys.readouterr()
+    run("levels", tmp_path / "fit.nc", "--periods", 20, "--out", tmp_path / "more")
+    assert re.search(r"\na +0\nb +0\n", capsys.readouterr().out)
+
+
+def test_a_duration_says_how_long_its_steps_are(tmp_path):
+    series = annual(np.random.default_rng(9).normal(size=150))
+    text, _ = report_of(series, tmp_path, "--threshold 0 --measure duration --dist gpd")
+    assert "A time step is one year." in text
+    assert "no units" not in text
 
 
 def test_one_river_that_is_always_dry_has_an_answer(tmp_path):
@@ -113,6 +123,7 @@ def test_the_inputs_own_clusters_are_no_regions_and_traits_are_named(tmp_path):
     )
     series = series.assign_coords(height=("cell", place**2))
     text, _ = report_of(series, tmp_path, "--neighbours 3 --traits height")
+    assert "pooled with the 3 sites nearest to it" in text
     assert "these traits: height." in text
     assert not (tmp_path / "regions.png").exists()
     assert '"regions":null' in (tmp_path / "report.html").read_text(encoding="utf-8")
