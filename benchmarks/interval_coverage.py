@@ -207,6 +207,26 @@ def low_flows():
         yield holds
 
 
+def changes():
+    """The limits of a true ratio of 1.5, and how often the 5 % test finds no true change."""
+    for design in itertools.product(("gpd", "gev"), (-0.1, 0.2), (0.4,), (30, 60)):
+        case, _, _ = maxima_case(*design)
+        rng, law = generator(case), maxima_law(*design[:2])
+        old, same, worse = (
+            yearly(factor * intermittent(law, exceedances(rng, design[3]), 0.6)).drought.fit(
+                dist=design[0]
+            )
+            for factor in (1, 1, 1.5)
+        )
+        found, null = (old.drought.change(fit, 100).squeeze() for fit in (worse, same))
+        covered = ((found.ratio_lower <= 1.5) & (found.ratio_upper >= 1.5)).where(found.status == 0)
+        rejected = (null.p_value < 0.05).where(null.status == 0)
+        for name, share, band in (("ratio", covered, (87, 93)), ("rejected", rejected, (3, 7))):
+            holds, target = within(100 * share.mean().item(), band)
+            print(f"| {case} | {name} | {100 * share.mean().item():.1f} | | {target} |", flush=True)
+            yield holds
+
+
 def trends():
     case = "gev, shape 0.1, 80 years, location rising by 2 scales, last year"
     law, rise = maxima_law("gev", 0.1), np.linspace(0, 4, 80)[:, None]
@@ -219,6 +239,6 @@ def trends():
 if __name__ == "__main__":
     studies = (maxima, methods, other_laws, events, changing_years, regions, neighbours, trends)
     run(
-        (*studies, unlike_sites, shrinkage, low_flows, mevd_bias),
+        (*studies, unlike_sites, shrinkage, low_flows, changes, mevd_bias),
         ["Case", "Method", "Coverage (%)", "Width", "Target (%)"],
     )

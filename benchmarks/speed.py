@@ -210,6 +210,20 @@ def low_flows():
         yield row(work, detail, seconds / read, at_most=2)
 
 
+def change():
+    data = gev_maxima(5000, 100)
+    old, new = (half.drought.fit() for half in (data[:50], data[50:]))
+    one = best(lambda: old.drought.interval(PERIODS), 3)
+    seconds = best(lambda: old.drought.change(new, PERIODS), 3)
+    detail = f"{seconds:.2f} s; one interval {one:.2f} s"
+    yield row("`change` with limits, 5,000 cells", detail, seconds / one, at_most=3)
+    fitted = partial(data.drought.fit, covariates="time")
+    fit, climates = fitted(), {"factual": {"time": 2000}, "counterfactual": {"time": 1901}}
+    seconds, one = best(lambda: fit.drought.attribute(200, level=None, **climates)), best(fitted, 3)
+    detail = f"{seconds:.3f} s; its fit {one:.2f} s"
+    yield row("`attribute` without limits, 5,000 cells", detail, seconds / one, at_most=2)
+
+
 def homogeneity():
     fit, rng = gev_maxima(1000, 115).drought.fit(regions=1), np.random.default_rng(0)
     ours = best(lambda: fit.drought.homogeneity(n_sim=500), 2)
@@ -261,5 +275,5 @@ def startup():
 
 
 if __name__ == "__main__":
-    at_site = [lmoments, events, atlas, startup, likelihood, mevd, trend_gev, low_flows]
+    at_site = [lmoments, events, atlas, startup, likelihood, mevd, trend_gev, low_flows, change]
     run([*at_site, regional, shrinkage, homogeneity, intervals, interval_memory, regional_test])

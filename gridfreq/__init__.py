@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gridfreq._allocator import reuse_freed_memory
 from gridfreq._progress import progress
 from gridfreq.accessor import DroughtAccessor
+from gridfreq.change.two_fits import ChangeStatus
 from gridfreq.errors import InputError
 from gridfreq.fits.parameters import from_parameters
 from gridfreq.fits.seasons import combine_seasons
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "ChangeStatus",
     "DroughtAccessor",
     "InputError",
     "Status",

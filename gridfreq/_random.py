@@ -18,6 +18,7 @@ class Purpose(Enum):
     GOODNESS_OF_FIT = (2,)
     CROSS_VALIDATION = (3,)
     CALIBRATION = (8,)
+    ATTRIBUTION = (9,)
 
 
 #: Added to a simulation's key: for the events' sizes, and for their steps.

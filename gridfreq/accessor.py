@@ -6,7 +6,7 @@ import xarray as xr
 
 from gridfreq import catchments, fitting
 from gridfreq._forwarding import Holder, forward
-from gridfreq.change import periods, trend
+from gridfreq.change import attribution, ensembles, periods, trend, two_fits
 from gridfreq.diagnostics import arrivals, comparison, goodness, summary, thresholds, validation
 from gridfreq.events import extremes, peaks, runs, table, threshold, tides
 from gridfreq.fits import covariates, largest, shift, simulate
@@ -58,6 +58,12 @@ class DroughtAccessor(Holder):
     simulate = forward(simulate.simulate)
     sensitivity = forward(shift.sensitivity)
     shift = forward(shift.shift)
+
+    # Change
+    change = forward(two_fits.change)
+    ensemble_summary = forward(ensembles.ensemble_summary)
+    at_warming_level = forward(ensembles.at_warming_level)
+    attribute = forward(attribution.attribute)
 
     # Regions
     features = forward(features.features)

@@ -9,7 +9,7 @@ from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError
 from gridfreq.events.seasons import Months
 from gridfreq.fits.at_site import fit_at_site
-from gridfreq.fits.covariates import fit_with_covariates
+from gridfreq.fits.covariates import fit_with_covariates, varying_for
 from gridfreq.fits.spec import FitSpec
 from gridfreq.regional.index_flood import Weights
 from gridfreq.regional.labels import named_variable
@@ -44,6 +44,8 @@ def fit(
     index: Any = None,
     covariates: Any = None,
     varying: Any = None,
+    dependence: Literal["shift", "scale"] | None = None,
+    members: Hashable | None = None,
     dim: Hashable | None = None,
     **model_options: Any,
 ) -> xr.Dataset:
@@ -77,8 +79,7 @@ def fit(
         where it would be negative or a minimum is 0.
     zero_inflated : bool, optional
         For "maxima" and "minima": whether 0 has a probability of its own. By default it has,
-        unless the cell has negative
-        values.
+        unless the cell has negative values.
     threshold : float or DataArray, optional
         For the other models: events are the values above it (0 by default), and F is fitted to
         their excesses. Levels are on the original scale.
@@ -99,6 +100,10 @@ def fit(
     varying : str, list or mapping, optional
         Which of "location", "scale" and "p0" follow the covariates, or for each the names that it
         follows. By default the location; the scale, if the lower bound is fixed.
+    dependence : {"shift", "scale"}, optional
+        In place of `varying`: the covariates add to all values, or multiply them.
+    members : str, optional
+        A dimension of runs of one climate. They get one fit, as further years of one record.
     dim : str, optional
         The time dimension, if it is not found.
     **model_options
@@ -132,14 +137,18 @@ def fit(
         weights=weights,
         index=named_variable(data, index, "index"),
     )
+    if dependence is not None:
+        varying = varying_for(dependence, varying, spec)
     if varying is not None and covariates is None:
         raise InputError("varying names what follows covariates: pass covariates=, such as 'time'.")
     if covariates is not None and threshold is None:
-        result = fit_with_covariates(data, select(data, var), spec, covariates, varying, dim)
+        result = fit_with_covariates(
+            data, select(data, var), spec, covariates, varying, dim, members
+        )
     elif covariates is not None:
         raise InputError("Covariates need block maxima, which take no threshold: omit it.")
-    elif var is None and isinstance(data, xr.Dataset) and is_table(data):
+    elif var is None and isinstance(data, xr.Dataset) and is_table(data) and members is None:
         result = fit_table(data, spec)
     else:
-        result = fit_at_site(select(data, var), spec, threshold, dim)
+        result = fit_at_site(select(data, var), spec, threshold, dim, members)
     return pooling.apply(result)

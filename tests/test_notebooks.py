@@ -8,7 +8,9 @@ from nbclient import NotebookClient
 from support import shared
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
-CASES = [(path, False) for path in NOTEBOOKS] + [(path, True) for path in NOTEBOOKS[:4]]
+CASES = [(path, False) for path in NOTEBOOKS] + [
+    (path, True) for path in (*NOTEBOOKS[:4], NOTEBOOKS[6])
+]
 
 
 @pytest.mark.slow

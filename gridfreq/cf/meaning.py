@@ -24,6 +24,8 @@ EXCESS_OVER = "excess_over"
 BLOCK_START = "block_start"
 #: The attribute by which an event variable says how it marks a drought that goes on.
 ONGOING = "ongoing_drought"
+#: The attribute by which a threshold, and what is measured against it, says how it was made.
+THRESHOLD_RULE = "threshold_rule"
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Meaning:
         Events were dropped by this option, which concerns another of their measures.
     marks_droughts : bool
         The later steps of an event hold -0.0, so that a selection still shows its droughts.
+    threshold_rule : str or None
+        In words, the threshold that droughts were measured against, if it can be told from others.
     """
 
     block: int | None = None
@@ -61,6 +65,7 @@ class Meaning:
     floor_units: str | None = None
     cut_by: str | None = None
     marks_droughts: bool = False
+    threshold_rule: str | None = None
 
     @classmethod
     def of(cls, series: xr.DataArray, dim: Hashable | None = None) -> "Meaning":
@@ -83,6 +88,7 @@ class Meaning:
             floor_units=attrs.get("event_floor_units"),
             cut_by=attrs.get("events_cut_by"),
             marks_droughts=ONGOING in attrs,
+            threshold_rule=attrs.get(THRESHOLD_RULE),
         )
 
     def value_attrs(self) -> dict[str, Any]:
@@ -95,6 +101,7 @@ class Meaning:
             "event_floor": self.floor,
             "event_floor_units": self.floor_units if self.floor else None,
             "events_cut_by": self.cut_by,
+            THRESHOLD_RULE: self.threshold_rule,
         }
         return {name: value for name, value in attrs.items() if value}
 

@@ -1,1 +1,1 @@
-"""How droughts change: trends, and statistics by period."""
+"""How droughts change: trends, periods, ensembles and attribution."""

@@ -10,6 +10,7 @@ import xarray as xr
 import gridfreq
 from gridfreq.cli import runfile
 from gridfreq.cli.bilan import run_bilan
+from gridfreq.cli.climates import run_attribute, run_change
 from gridfreq.cli.info import describe_input
 from gridfreq.cli.levels import levels_from
 from gridfreq.cli.run import Job, run
@@ -73,4 +74,20 @@ def _levels(parsed: Namespace) -> None:
     levels_from(parsed.fit, Settings.of(**_given(parsed)), parsed.overwrite)
 
 
-ACTIONS = {"run": _run, "demo": _demo, "info": _info, "levels": _levels, "bilan": run_bilan}
+def _change(parsed: Namespace) -> None:
+    run_change(parsed, Settings.of(**_given(parsed)))
+
+
+def _attribute(parsed: Namespace) -> None:
+    run_attribute(parsed, Settings.of(**_given(parsed)))
+
+
+ACTIONS = {
+    "run": _run,
+    "demo": _demo,
+    "info": _info,
+    "levels": _levels,
+    "change": _change,
+    "attribute": _attribute,
+    "bilan": run_bilan,
+}

@@ -19,6 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the ``gridfreq`` command."""
     arguments = sys.argv[1:] if arguments is None else arguments
     parsed = parser_for(arguments).parse_args(arguments)
+    parsed.arguments = list(arguments)
     if hasattr(sys.stdout, "reconfigure"):  # a file's names may be beyond the terminal's alphabet
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -31,6 +31,17 @@ _COMMANDS = {
         "give further periods, limits and maps from a saved fit",
         "  gridfreq levels results/fit.nc --periods 20 200 --interval 0.9",
     ),
+    "change": (
+        "compare the return levels of two periods",
+        """\
+  gridfreq change runoff.nc --quantile 0.2 --before 1971 2000 --after 2071 2100
+  gridfreq change historical.nc --later ssp585.nc --model minima --smooth 7""",
+    ),
+    "attribute": (
+        "say how much likelier a covariate, such as warming, has made one event",
+        "  gridfreq attribute spei.csv --var spei --model minima --dist normal --event 2023 \\\n"
+        "      --covariates gmst --counterfactual gmst=-1.2",
+    ),
     "bilan": (
         "turn weather into runoff with the BILAN model",
         "  gridfreq bilan weather.nc flows.csv --out runoff.nc",
@@ -75,12 +86,15 @@ def parser_for(arguments: Collection[str]) -> ArgumentParser:
 
 
 def _add_flags(parser: ArgumentParser, name: str) -> None:
-    from gridfreq.cli import bilan
+    from gridfreq.cli import bilan, climates
     from gridfreq.cli.levels import FLAGS
     from gridfreq.cli.settings import Settings
 
     if name == "bilan":
         bilan.add_flags(parser)
+        return
+    if name in ("change", "attribute"):
+        climates.add_flags(parser, name)
         return
     if name == "info":
         parser.add_argument("input", nargs="+", help=_INPUT)

@@ -30,7 +30,8 @@ def save_table(levels: xr.Dataset, path: Path) -> None:
 
 
 def _has_table(levels: xr.Dataset) -> bool:
-    return levels["status"].ndim < 2 and levels["status"].size <= TABLE_SITES
+    status = levels["status"].isel(return_period=0, missing_dims="ignore")
+    return status.ndim < 2 and status.size <= TABLE_SITES
 
 
 def present(

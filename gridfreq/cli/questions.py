@@ -70,16 +70,22 @@ def observed(series: xr.DataArray, fit: xr.Dataset, settings: Settings) -> xr.Da
     spec, axis = FitSpec.of(fit), TimeAxis.of(series, settings.dim)
     if spec.block != 1:
         raise InputError("--event takes the extreme of a year: omit --block, or find events.")
-    steps = steps_of(when, axis)
-    # A bare year names the year that starts in it, as the results do.
-    by_name = first.lstrip("-").isdigit() and (not slash or last.lstrip("-").isdigit())
-    years = axis.year[steps] if by_name else axis.water_years(spec.blocks.year_start)[0][steps]
-    if spec.blocks.months and not np.isin(axis.month[steps], spec.blocks.months).any():
-        raise InputError("--event lies outside --months: choose a time in that season.")
+    years = years_of_event(axis, spec, settings)
     extremes = fit[spec.model.extremes].reindex({BLOCK_START: np.unique(years)})
     worst = extremes.max if spec.model.tail == "upper" else extremes.min
     values = worst(BLOCK_START, keep_attrs=True)
     return values.to_dataset(name="observed").assign_attrs(when=_years_in_words(years, spec))
+
+
+def years_of_event(axis: TimeAxis, spec: FitSpec, settings: Settings) -> Array:
+    """The fit's year at each step of ``--event``."""
+    first, slash, last = str(settings.event).partition("/")
+    steps = steps_of(slice(first, last) if slash else first, axis)
+    if spec.blocks.months and not np.isin(axis.month[steps], spec.blocks.months).any():
+        raise InputError("--event lies outside --months: choose a time in that season.")
+    # A bare year names the year that starts in it, as the results do.
+    by_name = first.lstrip("-").isdigit() and (not slash or last.lstrip("-").isdigit())
+    return axis.year[steps] if by_name else axis.water_years(spec.blocks.year_start)[0][steps]
 
 
 def _years_in_words(years: Array, spec: FitSpec) -> str:

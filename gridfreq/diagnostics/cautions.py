@@ -15,14 +15,12 @@ from gridfreq._types import Arrays
 from gridfreq.cf.meaning import BLOCK_START
 from gridfreq.fits.at_site import wrong_tail
 from gridfreq.fits.levels import map_curves
-from gridfreq.fits.records import RECORD_DIMS, block_lengths, observed_extremes
+from gridfreq.fits.records import RECORD_DIMS, UNBROKEN, block_lengths, observed_extremes
 from gridfreq.fits.spec import FitSpec
 from gridfreq.status import Status
 
 #: A fit to fewer values than this, or a period over this many times the record, gets a caution.
 FEW_VALUES, FAR_BEYOND = 20, 3
-#: A drought that fills this share of the record is no longer one event among others.
-UNBROKEN = 0.5
 _MOST_LISTED = 20
 
 

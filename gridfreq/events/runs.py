@@ -26,7 +26,7 @@ from gridfreq.events.series import (
     smoothed,
     spread_over_holes,
 )
-from gridfreq.events.threshold import Period, Season, along_time, quantile_threshold
+from gridfreq.events.threshold import Period, Season, along_time, quantile_threshold, rule_of
 
 Pooling: TypeAlias = Literal["time", "volume", "sequent_peak", "two_threshold"] | None
 
@@ -144,6 +144,7 @@ def events(
     )
 
     inputs, entries = {"values": smoothed(series, axis, smooth, bridge)}, {}
+    origins: list[str | None] = []
     wanted = [("threshold", threshold, "quantile", quantile)]
     if pooling == "two_threshold":
         wanted.append(("normal", normal, "normal_quantile", normal_quantile))
@@ -154,6 +155,7 @@ def events(
             level = quantile_threshold(series, axis, probability, by, window, reference)
         table, entries[name] = along_time(level, series, axis, name)
         inputs[name] = table.rename(entry=f"{name}_entry")
+        origins.append(rule_of(level, series))
     if pooling == "two_threshold":
         _require_ordered((threshold, normal), (quantile, normal_quantile))
 
@@ -184,7 +186,7 @@ def events(
     result = parts[0].assign({n: part[n].variable for part in parts[1:] for n in part.data_vars})
     result = describe(result.transpose(*series.dims), replace(quantity, units=units), **labels)
     for name in measures:
-        result[name].attrs |= _meaning_attrs(name, rules, deficit_units)
+        result[name].attrs |= _meaning_attrs(name, rules, deficit_units, origins[0])
     return result.assign_attrs(
         title=f"Drought events of {quantity.long_name}",
         time_step=axis.step_name,
@@ -192,7 +194,9 @@ def events(
     )
 
 
-def _meaning_attrs(measure: str, rules: _Rules, units: str | None) -> dict[str, Any]:
+def _meaning_attrs(
+    measure: str, rules: _Rules, units: str | None, threshold: str | None
+) -> dict[str, Any]:
     """What a fit must know of a measure: how it marks droughts, and which events it lacks."""
     if measure == "censored":
         return {}
@@ -203,6 +207,7 @@ def _meaning_attrs(measure: str, rules: _Rules, units: str | None) -> dict[str, 
         floor=float(max(floors.get(measure, 0), 0)),
         floor_units=units if measure == "deficit" else "1",
         cut_by=" and ".join(others),
+        threshold_rule=threshold,
     )
     return meaning.value_attrs() | {ONGOING: "the later steps of an event hold -0.0"}
 

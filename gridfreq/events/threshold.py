@@ -10,6 +10,7 @@ import xarray as xr
 from gridfreq._blockwise import SLAB_VALUES, Output, map_cells, slabs
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.conversion import in_units, split_units, step_factors
+from gridfreq.cf.meaning import THRESHOLD_RULE
 from gridfreq.cf.metadata import Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.units import Rate, units_of
@@ -96,7 +97,20 @@ def quantile_threshold(
     if by is not None:
         labels = (by, np.arange(1, len(groups) + 1), seasonal.label_attrs(axis, by))
         result = result.assign_coords({by: labels}).transpose(by, ...)
-    return describe(result, Quantity.of(series))["threshold"].assign_attrs(quantile=quantile)
+    rule = f"the quantile {quantile:g} of {axis.year[steps[0]]} to {axis.year[steps[-1]]}"
+    attrs = {"quantile": quantile, THRESHOLD_RULE: rule if by is None else f"{rule}, by {by}"}
+    return describe(result, Quantity.of(series))["threshold"].assign_attrs(attrs)
+
+
+def rule_of(level: Any, series: xr.DataArray) -> str | None:
+    """A threshold in words; None for an array that does not say how it was made."""
+    if isinstance(level, xr.DataArray):
+        return level.attrs.get(THRESHOLD_RULE)
+    number, units = split_units(level, "threshold")
+    if np.ndim(number):
+        return None
+    units = units or units_of(series.attrs)
+    return f"{number:g}" if units in (None, "1") else f"{number:g} {units}"
 
 
 def _quantile_block(

@@ -27,6 +27,7 @@ from gridfreq.errors import InputError, warn
 from gridfreq.events.blocks import Blocks
 from gridfreq.events.extremes import EXTREME, summarise_blocks
 from gridfreq.fits.joined import finished
+from gridfreq.fits.members import end_to_end, require_shared
 from gridfreq.fits.records import RECORD_DIMS
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models import MODELS
@@ -98,12 +99,25 @@ class Reading:
             )
         return cls(series, axis, blocks, origin, levels, spec)
 
+    def joined(self, members: Hashable) -> "Reading":
+        """The same, with the members of an ensemble laid end to end."""
+        series, axis, blocks = end_to_end(self.series, self.axis, self.blocks, members)
+        for threshold in (self.origin, self.threshold):
+            require_shared(threshold, members)
+        return replace(self, series=series, axis=axis, blocks=blocks)
+
 
 def fit_at_site(
-    series: xr.DataArray, spec: FitSpec, threshold: Any, dim: Hashable | None
+    series: xr.DataArray,
+    spec: FitSpec,
+    threshold: Any,
+    dim: Hashable | None,
+    members: Hashable | None = None,
 ) -> xr.Dataset:
-    """Fit a model to every cell of a series."""
-    reading = Reading.of(series, spec, threshold, dim)
+    """Fit a model to every cell of a series, with one fit for all along `members`."""
+    reading = each = Reading.of(series, spec, threshold, dim)
+    if members is not None:
+        reading = reading.joined(members)
     spec, blocks = reading.spec, reading.blocks
     reserved = {*spec.model.all_outputs(spec.estimator, 0), *_OWN_NAMES} - {reading.axis.dim}
     renamed = {
@@ -120,7 +134,8 @@ def fit_at_site(
     else:
         fit = _fit_extremes(reading)
     if spec.meaning.marks_droughts:
-        fit = fit.assign(_drought_census(reading))
+        apart = rename_clashing_dims(each.series, reserved - {members})
+        fit = fit.assign(_drought_census(apart, each.axis, members))
     if reading.origin is not None:
         fit["offset"] = reading.origin
     fit = fit.assign_coords({BLOCK_START: spec.blocks.coordinate(BLOCK_START, blocks.starts)})
@@ -282,13 +297,17 @@ def _auto_lengths(values: Array, threshold: Array, blocks: Blocks) -> Array:
     return np.maximum(np.ceil(EVENTS_PER_AUTO_BLOCK * years / events - 1e-9), 1)
 
 
-def _drought_census(reading: Reading) -> dict[str, xr.Variable]:
+def _drought_census(
+    series: xr.DataArray, axis: TimeAxis, members: Hashable | None
+) -> dict[str, xr.Variable]:
     """What the cautions need to know of the droughts, which their sizes do not tell."""
     outputs = {"longest_drought": Output(), "n_cut": Output(dtype=np.int32)}
-    function = partial(_census_block, axis=reading.axis)
-    census = map_cells(
-        function, {"values": reading.series}, outputs, [reading.axis.dim], masked_by="values"
-    )
+    function = partial(_census_block, axis=axis)
+    census = map_cells(function, {"values": series}, outputs, [axis.dim], masked_by="values")
+    if members is not None:
+        census = census.mean([members]).assign(
+            n_cut=census["n_cut"].sum([members]).astype(np.int32)
+        )
     return {name: census[name].variable for name in outputs}
 
 

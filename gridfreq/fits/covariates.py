@@ -36,6 +36,7 @@ def fit_with_covariates(
     covariates: Any,
     varying: Any,
     dim: Hashable | None,
+    members: Hashable | None = None,
 ) -> xr.Dataset:
     """Fit block maxima whose parameters follow covariates. The arguments are those of ``fit``."""
     spec.require("covariates")
@@ -47,7 +48,7 @@ def fit_with_covariates(
     reading = Reading.of(series, spec, None, dim)
     axis, blocks = reading.axis, reading.blocks
     # The cheapest fit cuts the record into blocks, and brings its coordinates and offset.
-    plain = fit_at_site(series, spec.for_reading(), None, dim)
+    plain = fit_at_site(series, spec.for_reading(), None, dim, members)
     spec = replace(FitSpec.of(plain), estimator=reading.spec.estimator)
     given = _named(data, covariates)
     terms = _terms(list(given), varying, spec)
@@ -55,8 +56,11 @@ def fit_with_covariates(
         f"covariate_{name}": _by_block(name, given[name], series[axis.dim], blocks, spec)
         for name in terms.names
     }
+    if members is not None:
+        steps = np.resize(np.arange(len(blocks.starts)), plain.sizes["block_start"])
+        shared = {name: values.isel(block_start=steps) for name, values in shared.items()}
     extremes = spec.model.extremes
-    outputs = terms.outputs(spec) | {extremes: Output({"block_start": len(blocks.starts)})}
+    outputs = terms.outputs(spec) | {extremes: Output({"block_start": plain.sizes["block_start"]})}
     inputs = {"extremes": plain[extremes], "zero_inflated": plain["zero_inflated"]}
     function = partial(_fit_block, spec=spec, terms=terms)
     fit = map_cells(function, inputs, outputs, ["block_start"], masked_by="extremes", shared=shared)
@@ -112,11 +116,11 @@ def at(fit: xr.Dataset, **values: Any) -> xr.Dataset:
         distance = chosen[f"at_{name}"] - fit[f"covariate_{name}"].mean("block_start")
         moves[parameter] = moves.get(parameter, 0) + distance * fit[slope]
     still = sum(0 * value for value in chosen.values())
-    location, scale, p0 = (moves.get(parameter, 0) + still for parameter in LINKS)
+    location, scale, p0, factor = (moves.get(parameter, 0) + still for parameter in LINKS)
     odds = fit["p0"] * np.exp(p0.fillna(0))
     moved = {
-        "location": location + fit["location"],
-        "scale": np.exp(scale) * fit["scale"],
+        "location": (location + fit["location"]) * np.exp(factor),
+        "scale": np.exp(scale + factor) * fit["scale"],
         "p0": odds / (odds + 1 - fit["p0"]),
     }
     result = fit.drop_vars(["location_se", "scale_se"], errors="ignore").assign(moved | chosen)
@@ -147,6 +151,17 @@ def _named(data: Data, covariates: Any) -> dict[str, Any]:
     return named
 
 
+def varying_for(dependence: str, varying: Any, spec: FitSpec) -> str:
+    """What follows the covariates if they shift the values, or scale them."""
+    require_choice("dependence", dependence, ("shift", "scale"))
+    if varying is not None:
+        raise InputError("dependence says what varies: pass either it or varying.")
+    if dependence == "shift":
+        return "location"
+    # A law that starts at 0 is scaled by its scale alone.
+    return "scale" if spec.location == 0 else "factor"
+
+
 def _terms(names: Sequence[str], varying: Any, spec: FitSpec) -> Terms:
     if varying is None:
         varying = "location" if spec.location is None else "scale"
@@ -158,7 +173,9 @@ def _terms(names: Sequence[str], varying: Any, spec: FitSpec) -> Terms:
     for parameter, name in pairs:
         require_choice("varying parameter", parameter, LINKS)
         require_choice("covariate", name, names)
-    if "location" in varying and spec.location is not None:
+    if "factor" in varying and {"location", "scale"} & set(varying):
+        raise InputError("The factor moves the location and the scale: let it vary without them.")
+    if {"location", "factor"} & set(varying) and spec.location is not None:
         raise InputError(f"The lower bound of {spec.law.name!r} is fixed: pass varying='scale'.")
     if not pairs:
         raise InputError("Nothing varies: name a covariate and a parameter, or omit both.")

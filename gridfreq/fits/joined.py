@@ -24,7 +24,7 @@ Result = TypeVar("Result", xr.Dataset, xr.DataArray)
 
 _MARK = "options_"
 # Fits that differ only in these are read alike.
-_INCIDENTAL = ("pooled_cells", "steps_per_year", "variable_long_name")
+_INCIDENTAL = ("pooled_cells", "steps_per_year", "variable_long_name", "variable_threshold_rule")
 # What `where` turns to NaN, and what that stands for.
 _COUNTS = {"status": Status.NO_DATA, "n": 0, "n_blocks": 0, "pooled": 0}
 

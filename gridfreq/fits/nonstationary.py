@@ -11,14 +11,15 @@ from gridfreq._blockwise import Output
 from gridfreq._types import Array, Arrays
 from gridfreq.distributions import Parameters
 from gridfreq.estimators.likelihood import Likelihood
-from gridfreq.estimators.newton import inverse
+from gridfreq.estimators.newton import by_differences, inverse
 from gridfreq.estimators.standardised import LOCATION, SCALE
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.record import Record
 from gridfreq.status import Status, flag
 
-#: The parameters that may vary, and the scale on which each is linear.
-LINKS = {"location": "location", "scale": "log_scale", "p0": "logit_p0"}
+#: The parameters that may vary, and the scale on which each is linear. The factor multiplies the
+#: location and the scale.
+LINKS = {"location": "location", "scale": "log_scale", "p0": "logit_p0", "factor": "log_factor"}
 # A logit that changes by more than this per standard deviation is a step: it has no estimate.
 _STEEPEST_LOGIT = 10
 
@@ -79,7 +80,8 @@ class Terms:
         kinds = [LOCATION if p == "location" else SCALE for p, _ in self.pairs if p != "p0"]
         if not kinds:
             return stationary
-        return _Varying(stationary, record, kinds, self.size_rows(design, spec), spec)
+        kind = _Scaled if any(p == "factor" for p, _ in self.pairs) else _Varying
+        return kind(stationary, record, kinds, self.size_rows(design, spec), spec)
 
     def outputs(self, spec: FitSpec) -> dict[str, Output]:
         """The variables that `fit` gives."""
@@ -124,7 +126,7 @@ class Terms:
         errors = {k: np.sqrt(np.einsum("cii->ci", inverse(m.hessian))) for k, m in minima.items()}
         for slope, (parameter, name) in self.slopes.items():
             part = "p0" if parameter == "p0" else "F"
-            unit = {"location": sizes.spread, "scale": 1, "p0": zeros.active}[parameter]
+            unit = {"location": sizes.spread, "p0": zeros.active}.get(parameter, np.ones(1))
             unit = unit / np.nanstd(arrays[f"covariate_{name}"])
             found[slope] = unit * minima[part].theta[:, places[part]]
             found[f"{slope}_se"] = unit * errors[part][:, places[part]]
@@ -176,3 +178,36 @@ class _Varying(Likelihood):
 
     def restore(self, theta: Array) -> Parameters:
         return self.stationary.restore(theta)
+
+
+class _Scaled(_Varying):
+    """The location follows the scale, so values are measured from 0 and not from their mean."""
+
+    def __init__(
+        self,
+        stationary: Likelihood,
+        record: Record,
+        kinds: list[int],
+        design: Array,
+        spec: FitSpec,
+    ) -> None:
+        super().__init__(stationary, record, kinds, design, spec)
+        self.lift = self.centre / self.spread
+        self.x, self.centre = self.x + self.lift[:, None], 0 * self.centre
+
+    def parameters(self, theta: Array, design: Array | None = None) -> Parameters:
+        found = super().parameters(theta, design)
+        factor = found.scale / np.exp(theta[:, SCALE, None])
+        return found._replace(location=found.location * factor)
+
+    def derivatives(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+        return by_differences(self.value)(theta, rows)
+
+    def first_guess(self) -> Array:
+        theta = super().first_guess()
+        theta[:, LOCATION] += self.lift
+        return theta
+
+    def restore(self, theta: Array) -> Parameters:
+        found = self.stationary.restore(theta)
+        return found._replace(location=self.spread * theta[:, LOCATION])

@@ -19,6 +19,8 @@ from gridfreq.models.record import Record
 RECORD_DIMS = (BLOCK_START, "step")
 #: The dimension along which an input holds several values for each cell.
 VALUE = "value of a cell"
+#: A drought that fills this share of the record is no longer one event among others.
+UNBROKEN = 0.5
 
 
 def require_record(fit: xr.Dataset, *names: str) -> None:

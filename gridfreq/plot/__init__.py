@@ -1,6 +1,7 @@
 """Figures. Each call returns the matplotlib Figure, and draws on ``ax=`` if it is given."""
 
 from gridfreq._forwarding import Holder, forward
+from gridfreq.plot import change as changes
 from gridfreq.plot import checks, clusters, durations, fits, maps, regions, series
 
 
@@ -16,6 +17,10 @@ class Plots(Holder):
     density = forward(fits.density)
     overview = forward(fits.overview)
     severity_duration = forward(durations.severity_duration)
+
+    # Change
+    change = forward(changes.change)
+    climates = forward(changes.climates)
 
     # Regions
     lmoment_ratios = forward(regions.lmoment_ratios)

@@ -36,15 +36,16 @@ class Picture:
 
 def draw_figures(findings: Findings) -> dict[str, Picture]:
     """Every figure that the results allow, by name."""
-    return _pictures(_figures(findings))
+    return pictures_of(_figures(findings))
 
 
 def draw_maps(levels: xr.Dataset) -> dict[str, Picture]:
     """The maps of some levels, by name; none if the sites have no positions."""
-    return _pictures(_maps(levels, ""))
+    return pictures_of(_maps(levels, ""))
 
 
-def _pictures(figures: Iterator[tuple[str, Any, str]]) -> dict[str, Picture]:
+def pictures_of(figures: Iterator[tuple[str, Any, str]]) -> dict[str, Picture]:
+    """Figures, given as (name, figure, caption), as images by name."""
     import matplotlib as mpl
 
     mpl.use("agg")

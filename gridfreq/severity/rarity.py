@@ -64,10 +64,7 @@ def rarity(
     """
     spec = FitSpec.of(fit)
     when = values.attrs.get("when") if isinstance(values, xr.Dataset) else None
-    if isinstance(values, xr.Dataset | xr.DataArray):
-        values = _at_own_sites(values, fit)
-    if isinstance(values, xr.Dataset):
-        values = _fitted_measure(of_the_season(values, spec), spec.quantity)
+    values = observed_values(values, fit)
     periods = levels.map_values(partial(_estimate_block, spec=spec), fit, values)
     result, attrs = periods.to_dataset(name="return_period"), {"when": when} if when else {}
     if level is not None:
@@ -104,6 +101,16 @@ def in_words(period: float, lower: float = np.nan, upper: float = np.nan) -> str
         return "in most years"
     limits = "" if np.isnan(lower + upper) else f" ({years(lower)} to {years(upper)})"
     return f"about once in {years(period)} years{limits}"
+
+
+def observed_values(values: Any, fit: xr.Dataset) -> Any:
+    """A user's values for this fit: of a result of `during`, the measure that was fitted."""
+    spec = FitSpec.of(fit)
+    if isinstance(values, xr.Dataset | xr.DataArray):
+        values = _at_own_sites(values, fit)
+    if isinstance(values, xr.Dataset):
+        values = _fitted_measure(of_the_season(values, spec), spec.quantity)
+    return values
 
 
 def of_the_season(droughts: xr.Dataset, spec: FitSpec) -> xr.Dataset:
@@ -146,7 +153,7 @@ def _fitted_measure(events: xr.Dataset, quantity: Quantity) -> xr.DataArray:
     return alike[0]
 
 
-def _just_milder(x: Array, spec: FitSpec) -> Array:
+def just_milder(x: Array, spec: FitSpec) -> Array:
     """The next milder value, so that the years that equal `x` count as being as bad."""
     if spec.model.tail == "lower":  # whose G leaves them out already
         return x
@@ -154,14 +161,14 @@ def _just_milder(x: Array, spec: FitSpec) -> Array:
 
 
 def _estimate_block(block: Arrays, spec: FitSpec) -> Arrays:
-    log_g = spec.log_g(block, _just_milder(block["x"], spec)[:, None])
+    log_g = spec.log_g(block, just_milder(block["x"], spec)[:, None])
     return {"result": periods_at_log_g(log_g, block["block"])[:, 0]}
 
 
 def _limits_block(curves: PlausibleCurves, level: float) -> Arrays:
     rows, block = np.arange(len(curves)), curves.cells["block"]
     limits = []
-    for x in _just_milder(curves.cells["x"], curves.spec).T:
+    for x in just_milder(curves.cells["x"], curves.spec).T:
         chances = Sample.in_place(1 / periods_at_log_g(curves.log_g(x, rows), block))
         # The k-th of n replicates stands at k / (n + 1).
         places = (np.array([[1 + level], [1 - level]]) / 2 * (chances.n + 1) - 1) / (chances.n - 1)

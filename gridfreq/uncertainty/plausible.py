@@ -82,8 +82,9 @@ class PlausibleCurves:
         return levels.reshape(len(self), self.count, -1)
 
     def log_g(self, x: Array, rows: Array) -> Array:
-        """``log G`` at one level for each of some cells, as (cell, replicate)."""
-        return self.spec.log_g(self.flat(rows), x.repeat(self.count)[:, None]).reshape(len(x), -1)
+        """``log G`` as (cell, replicate), at a level for each cell in `rows`, or each replicate."""
+        each = np.broadcast_to(x.reshape(len(x), -1), (len(x), self.count)).reshape(-1, 1)
+        return self.spec.log_g(self.flat(rows), each).reshape(len(x), -1)
 
     def bracket(self, log_g: Array) -> tuple[Array, Array]:
         """Two levels for each cell, between which the mean curve has this value."""
@@ -114,10 +115,18 @@ class _Reflected(PlausibleCurves):
         return {name: fit[name][rows] for name in names}
 
     def log_g(self, x: Array, rows: Array) -> Array:
-        fitted = self.spec.log_g(self._own(self.cells, rows), x[:, None])
-        refitted = self.spec.quick.level(self.flat(rows), fitted.repeat(self.count, axis=0))
+        fitted = self.spec.log_g(self._own(self.cells, rows), x.reshape(len(x), -1))
+        each = np.broadcast_to(fitted, (len(x), self.count)).reshape(-1, 1)
+        refitted = self.spec.quick.level(self.flat(rows), each)
         log_g = self.spec.log_g(self._own(self.truth, rows), refitted.reshape(len(x), -1))
         return np.where(np.isfinite(fitted) & (fitted < 0), log_g, fitted)
+
+    def levels(self, log_g: Array) -> Array:
+        rows = np.arange(len(self))
+        true = self.spec.level(self._own(self.truth, rows), log_g)
+        refitted = self.spec.log_g(self.flat(), true.repeat(self.count, axis=0))
+        refitted = np.clip(refitted, -700, -1e-300).reshape(len(self), -1)
+        return self.spec.quick.level(self.cells, refitted).reshape(len(self), self.count, -1)
 
     def bracket(self, log_g: Array) -> tuple[Array, Array]:
         ends = self.spec.level(self.cells, log_g[:, None] * [1e3, 1e-9])

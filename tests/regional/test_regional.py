@@ -60,7 +60,9 @@ def test_the_growth_curve_follows_the_papers_equations(maxima, weights):
     assert_allclose(fit.drought.return_level(100)[0, :6], levels)
 
 
-@pytest.mark.parametrize("dist", [name for name, law in LAWS.items() if not law.discrete])
+@pytest.mark.parametrize(
+    "dist", [name for name, law in LAWS.items() if not (law.discrete or law.of_logarithms)]
+)
 def test_a_region_of_one_site_is_the_at_site_fit(dist):
     series = region(np.random.default_rng(1), stats.gamma(4), 3, 200, 0.2)
     alone = series.drought.fit(dist=dist, regions=[1, 2, 3]).drought.return_level(100)
