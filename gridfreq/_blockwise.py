@@ -82,6 +82,7 @@ def map_cells(
     cost: float = 1,
     masked_by: str | None = None,
     shared: Mapping[str, xr.DataArray] | None = None,
+    as_stored: bool = False,
 ) -> xr.Dataset:
     """Apply `function` to independent cells, lazily if any input is lazy.
 
@@ -89,7 +90,8 @@ def map_cells(
     then those `core` dimensions that each has. It returns its outputs in the same form. `cost` is
     the number of temporary values that it needs for a cell, if that exceeds the inputs' own.
     Cells that are all NaN in the input `masked_by`, the sea, are worked out only once. The
-    function also gets the `shared` arrays, whole.
+    function also gets the `shared` arrays, whole. With `as_stored` it gets all cells of a chunk
+    with no copy, in whatever layout and type they have.
     """
     cells = _cell_sizes(inputs, core)
     inputs = {name: whole_along(data, *core) for name, data in inputs.items()}
@@ -104,7 +106,9 @@ def map_cells(
         arrays.append(whole_along(data, *data.dims).data)
         ranks[name] = data.ndim
     _require_room(_cells_at_once(cells, inputs), outputs)
-    job = _Job(function, ranks, dict(outputs), cost, masked_by, tuple(shared or ()), len(cells))
+    job = _Job(
+        function, ranks, dict(outputs), cost, masked_by, tuple(shared or ()), len(cells), as_stored
+    )
     if any(hasattr(array, "dask") for array in arrays):
         results = _run_lazily(job, *arrays)
     else:
@@ -247,6 +251,7 @@ class _Job:
     masked_by: str | None
     shared: tuple[str, ...]
     depth: int
+    as_stored: bool
 
 
 def _run_lazily(job: _Job, *arrays: Any) -> tuple[Any, ...]:
@@ -299,9 +304,11 @@ def _run_in_slabs(job: _Job, *blocks: Any, track: Any = iter) -> tuple[Array, ..
 
     masked = _masked_rows(named[job.masked_by]) if job.masked_by else np.empty(0, dtype=int)
     todo = np.delete(np.arange(count), masked[1:])
-    for run in track(slabs(len(todo), max(job.cost, *map(math.prod, owns.values())))):
+    width = 0 if job.as_stored else max(job.cost, *map(math.prod, owns.values()))
+    laid_out = np.asarray if job.as_stored else _contiguous
+    for run in track(slabs(len(todo), width)):
         rows: Any = todo[run] if len(masked) > 1 else run
-        part = job.function({n: _contiguous(array[rows]) for n, array in named.items()} | shared)
+        part = job.function({n: laid_out(array[rows]) for n, array in named.items()} | shared)
         for name, result in results.items():
             result[rows] = part[name]
         for name, total in totals.items():

@@ -30,7 +30,7 @@ fits = {
     "shrunk": deficit.drought.fit(dist="gpd", shrink=True, traits=flow.mean("time")),
     "minima": flow.drought.fit(model="minima", dist="logpe3", method="moments", months=[12, 1, 2]),
 }
-summer = flow.drought.block_minima(smooth=2, months=[6, 7, 8]).drought.fit(model="minima")
+summer = flow.drought.block_minima(months=[6, 7, 8]).drought.fit(model="minima")
 fits["seasons"] = gridfreq.combine_seasons({"winter": fits["minima"], "summer": summer})
 
 folder = Path(__file__).parents[1] / "tests" / "fixtures" / f"format_{FORMAT}"

@@ -36,6 +36,7 @@ _TABLE: dict[str, tuple[str, str | None]] = {
     "n_blocks": ("number of blocks used", "1"),
     "observed_years": ("observed time in the blocks used", "year"),
     "season_share": ("share of the year that the record covers, if it has only a season", "1"),
+    "drought_share": ("share of the observed time that lies in drought", "1"),
     "longest_drought": ("share of the observed time that lies in the longest drought", "1"),
     "n_cut": ("number of droughts that touch a gap in the record", "1"),
     "block": ("length of a block", "year"),

@@ -9,7 +9,9 @@ import xarray as xr
 
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.conversion import in_units
 from gridfreq.cf.time import TimeAxis, find_time
+from gridfreq.cf.units import units_of
 from gridfreq.cf.variables import Data, conform, require_result, select
 from gridfreq.change.two_fits import CHANGES, ChangeStatus
 from gridfreq.errors import InputError, require_count, require_fraction, warn
@@ -124,8 +126,9 @@ def at_warming_level(
     Parameters
     ----------
     temperature : DataArray
-        Global mean temperature, in K or °C. It may differ along dimensions of the data, such as
-        the members. Each then keeps its own years, and is NaN in the others.
+        Global mean temperature, in K unless it declares other units. It may differ along
+        dimensions of the data, such as the members. Each then keeps its own years, and is NaN in
+        the others.
     warming : float
         Degrees above the baseline.
     years : int
@@ -148,6 +151,11 @@ def at_warming_level(
     array([2002, 2003, 2004])
     """
     years, yearly = require_count("years", years), _yearly_means(select(temperature))
+    if units_of(select(temperature).attrs) is not None:
+        yearly = in_units(yearly, "K", "temperature", difference=True)
+    like = data if isinstance(data, xr.DataArray) else next(iter(data.values()))
+    if foreign := set(yearly.dims) - {"year", *like.dims}:
+        raise InputError(f"The temperature varies along {foreign.pop()!r}: pass its global mean.")
     if baseline is not None:
         base = yearly.sel(year=slice(*baseline))
         if (2 * base.count("year") < baseline[1] - baseline[0] + 1).any():
@@ -166,7 +174,6 @@ def at_warming_level(
         )
     axis = TimeAxis.of(data, dim)
     own = xr.DataArray(_years_of_steps(axis), dims=[axis.dim])
-    like = data if isinstance(data, xr.DataArray) else next(iter(data.values()))
     last = conform(last, like, "temperature")
     inside = (own > last - years) & (own <= last)
     if ((last - years + 1 < own.min()) | (last > own.max())).any():
@@ -190,4 +197,4 @@ def _yearly_means(temperature: xr.DataArray) -> xr.DataArray:
     groups = values.rename({dim: "step"}).assign_coords(year=("step", year)).groupby("year")
     counts = groups.count()
     means = groups.mean().where(counts >= 0.95 * counts.max("year"))
-    return means.reindex(year=np.arange(year.min(), year.max() + 1))
+    return means.reindex(year=np.arange(year.min(), year.max() + 1)).assign_attrs(temperature.attrs)

@@ -25,6 +25,8 @@ from gridfreq.uncertainty.plausible import Plausible, PlausibleCurves
 
 #: The earlier fit's plausible levels are handed on as this many quantiles, to bound the memory.
 _QUANTILES = 200
+#: Shares of the time in drought: one that leaves no events to speak of, and a rise beyond chance.
+_NEARLY_ALWAYS, _CLEAR_RISE = 0.8, 0.15
 CHANGES = {
     "difference": ("change in the return level of {}", SAME),
     "ratio": ("ratio of the new return level of {} to the old", "1"),
@@ -94,6 +96,8 @@ def change(
     """
     spec, convert = FitSpec.of(fit), conversion_between(fit, other)
     _warn_if_unlike(spec, FitSpec.of(other))
+    if level is not None:
+        _warn_if_overlapping(fit, other)
     before = for_each_part(levels.return_level)(fit, periods).drop_attrs(deep=False)
     periods = before["return_period"].values
     before = conform(before, other["status"], "The earlier fit", extra=None)
@@ -104,6 +108,8 @@ def change(
         status = one["status"].fillna(int(Status.NO_DATA))
         unbroken = one.get("longest_drought", 0 * status) >= UNBROKEN
         inputs[f"status {name}"] = conform(status, other["status"], "A fit", extra=None)
+        share = one.get("drought_share", np.nan * status)
+        inputs[f"share {name}"] = conform(share, other["status"], "A fit", extra=None)
         inputs[f"unbroken {name}"] = conform(unbroken, other["status"], "A fit", extra=None)
     attrs: dict[str, Any] = {"tail": spec.model.tail}
     if level is not None:
@@ -136,6 +142,9 @@ def conversion_between(fit: xr.Dataset, other: xr.Dataset) -> Conversion:
     if len({spec.model.tail for own in specs for spec in own}) > 1:
         raise InputError("One fit is of high values and one of low: compare fits of one tail.")
     old, new = (own[0].quantity.units for own in specs)
+    names = [own[0].quantity.long_name for own in specs]
+    if names[0] != names[1] and old != new and "1" in (old, new) and old and new:
+        raise InputError(f"One fit is of {names[0]} and one of {names[1]}: compare one measure.")
     return Conversion(1) if new is None else find_conversion(new, old, "The later fit")
 
 
@@ -152,6 +161,20 @@ def _warn_if_unlike(old: FitSpec, new: FitSpec) -> None:
         warn(
             "The limits take the two fits as independent. If they are one fit at two values of its "
             "covariates, use attribute."
+        )
+
+
+def _warn_if_overlapping(fit: xr.Dataset, other: xr.Dataset) -> None:
+    """Notice two parts of one record that share years, where their extremes are in memory."""
+    name = FitSpec.of(fit).model.extremes
+    if any(name not in one or one[name].chunks is not None for one in (fit, other)):
+        return
+    old, new = xr.align(fit[name].reset_coords(drop=True), other[name].reset_coords(drop=True))
+    events = int(((old != 0) & old.notnull() & new.notnull()).sum())
+    if events > 2 and ((old == new) & (old != 0)).sum() > 0.9 * events:
+        warn(
+            "The two fits share years of one record, and the limits and the test take them as "
+            "independent: compare periods that do not overlap."
         )
 
 
@@ -195,7 +218,7 @@ def _limits_block(
     olds = curves.cells["old"].reshape(len(curves), len(periods), -1)
     news = curves.levels(log_g_at_periods(periods, block, "annual")) + origin[:, None, None]
     # The replicates come in no order, so each may meet any quantile of the old level.
-    partner = np.arange(curves.count) % _QUANTILES
+    partner = (2 * np.arange(curves.count) + 1) * _QUANTILES // (2 * curves.count)
     tails = np.array([1 - level, 1 + level]) / 2
     result = {name: np.empty(olds.shape[:2]) for name in (*_LIMITS, "p_value")}
     for column in range(len(periods)):
@@ -231,10 +254,15 @@ def _p_value(old: Array, new: Array) -> Array:
 def _change_block(block: Arrays) -> Arrays:
     before, after = block["before"], block["after"]
     old, new = (block[f"status {name}"][:, None] for name in ("before", "after"))
+    # As droughts merge they start in fewer years, so a level can fall while the land dries out.
+    share, earlier = (block[f"share {name}"][:, None] for name in ("after", "before"))
+    misleads = ~(after >= before) | (share >= _NEARLY_ALWAYS)
+    permanent = (share >= UNBROKEN) & (share > earlier + _CLEAR_RISE) & misleads
+    permanent |= block["unbroken after"][:, None]
     causes = {
         ChangeStatus.NO_DATA: (old == Status.NO_DATA) & (new == Status.NO_DATA),
         ChangeStatus.NO_FIT_BEFORE: np.isnan(before) | block["unbroken before"][:, None],
-        ChangeStatus.PERMANENT_DROUGHT: block["unbroken after"][:, None],
+        ChangeStatus.PERMANENT_DROUGHT: permanent,
         ChangeStatus.NO_FIT_AFTER: np.isnan(after),
         ChangeStatus.LEVEL_NOT_POSITIVE: (before <= 0) | (after <= 0),
     }
@@ -248,7 +276,7 @@ def _change_block(block: Arrays) -> Arrays:
     }
     result = {
         "before": np.where(block["unbroken before"][:, None], np.nan, before),
-        "after": np.where(block["unbroken after"][:, None], np.nan, after),
+        "after": np.where(permanent, np.nan, after),
     }
     for name, cells in holds.items():
         result[name] = np.where(cells, found[name], np.nan)

@@ -142,6 +142,9 @@ def summarise_blocks(
         if origin is not None:
             series = series.assign_coords({PEAK_THRESHOLD: origin.variable})
     function = partial(_summarise_block, axis=axis, blocks=blocks, tail=tail, steps=steps)
+    # Turning a daily grid round costs several times as much as finding its low flows.
+    if tail == "lower" and axis.order is None and series.dims[0] == axis.dim:
+        return map_cells(function, {"values": series}, outputs, [axis.dim], as_stored=True)
     return map_cells(function, {"values": series}, outputs, [axis.dim], masked_by="values")
 
 
@@ -167,7 +170,8 @@ def extremes_of(values: Array, axis: TimeAxis, blocks: Blocks, tail: str, steps:
         short = axis.spans < ALIKE * axis.step_seconds
         follows &= short & np.append(False, short[:-1])
     sign = 1.0 if tail == "lower" else -1.0
+    by_step = np.ascontiguousarray(values.T, np.float32 if values.dtype == np.float32 else float)
     found, years = _kernels.samples.lowest_means(
-        values, blocks.edges, blocks.share, follows, steps, sign
+        by_step, blocks.edges, blocks.share, follows, steps, sign
     )
     return np.where(blocks.is_missing(years), np.nan, found)

@@ -301,17 +301,23 @@ def _drought_census(
     series: xr.DataArray, axis: TimeAxis, members: Hashable | None
 ) -> dict[str, xr.Variable]:
     """What the cautions need to know of the droughts, which their sizes do not tell."""
-    outputs = {"longest_drought": Output(), "n_cut": Output(dtype=np.int32)}
+    outputs = {
+        "drought_share": Output(),
+        "longest_drought": Output(),
+        "n_cut": Output(dtype=np.int32),
+    }
     function = partial(_census_block, axis=axis)
     census = map_cells(function, {"values": series}, outputs, [axis.dim], masked_by="values")
     if members is not None:
+        # One member in unbroken drought is enough to spoil the fit.
         census = census.mean([members]).assign(
-            n_cut=census["n_cut"].sum([members]).astype(np.int32)
+            longest_drought=census["longest_drought"].fillna(0).max([members]),
+            n_cut=census["n_cut"].sum([members]).astype(np.int32),
         )
     return {name: census[name].variable for name in outputs}
 
 
 def _census_block(block: Arrays, axis: TimeAxis) -> Arrays:
     values = axis.spread(axis.ascending(block["values"]))
-    observed, _, longest, cut = _kernels.runs.drought_census(values)
-    return {"longest_drought": longest / observed, "n_cut": cut}
+    observed, dry, longest, cut = _kernels.runs.drought_census(values)
+    return {"drought_share": dry / observed, "longest_drought": longest / observed, "n_cut": cut}

@@ -26,7 +26,7 @@ from gridfreq.fits.spec import FitSpec
 from gridfreq.models.record import Record, nan_where
 
 TIME = "time"
-_CARRIED = ("offset", "longest_drought", "n_cut")
+_CARRIED = ("offset", "drought_share", "longest_drought", "n_cut")
 
 
 def fit_with_covariates(
@@ -156,6 +156,9 @@ def varying_for(dependence: str, varying: Any, spec: FitSpec) -> str:
     require_choice("dependence", dependence, ("shift", "scale"))
     if varying is not None:
         raise InputError("dependence says what varies: pass either it or varying.")
+    if spec.location is not None and (dependence == "shift" or spec.location != 0):
+        cure = "dependence='scale'" if spec.location == 0 else "varying='scale'"
+        raise InputError(f"The lower bound of {spec.law.name!r} is fixed: pass {cure}.")
     if dependence == "shift":
         return "location"
     # A law that starts at 0 is scaled by its scale alone.
@@ -196,7 +199,7 @@ def _by_block(
     values = _as_numbers(values, name)
     if values.ndim != 1:
         raise InputError(
-            f"The covariate {name!r} must be one series in time: average over its cells."
+            f"The covariate {name!r} must be one series in time: average over its cells or members."
         )
     axis = TimeAxis.of(values, values.dims[0])
     own = Meaning.of(values, axis.dim)

@@ -23,7 +23,7 @@ from gridfreq.regional.base import SitePooling, poolable, site_inputs, variables
 from gridfreq.regional.features import feature_table, places_of
 from gridfreq.regional.index_flood import has_negative_values
 from gridfreq.regional.noise import NOISE_DIMS, Field, has_record, site_noise
-from gridfreq.regional.smoothing import Smooths
+from gridfreq.regional.smoothing import Smooths, side_by_side
 from gridfreq.status import Status, flag
 
 _OF_THE_RECORD = "of a single record that would be as good as the shrunk fit"
@@ -174,9 +174,10 @@ def _shrink_table(
     has_data = Field.of(sites["noise"], "occurrence").size[located] > 0
     for number in np.unique(sites["map"]):
         if (chosen := has_data & (sites["map"][located] == number)).any():
-            rows = located[chosen]
-            cells = sites if len(rows) == count else {n: v[rows] for n, v in sites.items()}
-            for name, values in _shrink_map(cells, Smooths.of(points[chosen]), spec).items():
+            order = np.flatnonzero(chosen)[side_by_side(points[chosen])]
+            rows = located[order]
+            cells = {name: values[rows] for name, values in sites.items()}
+            for name, values in _shrink_map(cells, Smooths.of(points[order]), spec).items():
                 if name in result:
                     result[name][rows] = values
     return result

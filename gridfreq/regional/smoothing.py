@@ -1,5 +1,6 @@
 """Means over ever more of each cell's neighbours, in time and memory that grow with the cells."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,10 +48,20 @@ class Smooths:
         nearest, members = self.levels[level]
         columns = values.reshape(len(values), -1)
         total = nearest @ (members @ weights)
-        mean = (nearest @ (members @ (weights[:, None] * columns))) / total[:, None]
+        weighted = copy.copy(members)
+        weighted.data = weights[members.indices]
+        mean = nearest @ (weighted @ columns)
+        mean /= total[:, None]
         if (empty := total <= 1e-9).any() and level < len(self) - 1:
             mean[empty] = self.mean(level + 1, columns, weights)[empty]
         return mean.reshape(values.shape)
+
+
+def side_by_side(points: Array) -> Array:
+    """An order in which neighbours lie close together, in memory too."""
+    if not points.shape[1]:
+        return np.arange(len(points))
+    return scipy.spatial.KDTree(points, balanced_tree=False, compact_nodes=False).indices
 
 
 def _halvings(points: Array) -> list[Array]:

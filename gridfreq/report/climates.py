@@ -20,8 +20,8 @@ from gridfreq.severity.rarity import in_words
 
 Figures = Iterator[tuple[str, Any, str]]
 _NOT_COMPARED = {
-    ChangeStatus.PERMANENT_DROUGHT: "one unbroken drought fills most of the later period, so "
-    "that drought is no longer an event, and has no return level",
+    ChangeStatus.PERMANENT_DROUGHT: "drought fills most of the later period. It is then no longer "
+    "an event, and has no return level",
     ChangeStatus.NO_FIT_BEFORE: "the earlier period has no fit",
     ChangeStatus.NO_FIT_AFTER: "the later period has no fit, as where droughts have become too few",
 }
@@ -71,7 +71,8 @@ def of_change(
             )
             sentences.append(f"{'Here' if first['status'].size == 1 else among} {text}.")
     if summary is not None:
-        sentences.insert(0, _agreement(summary.isel(return_period=0), spec, period))
+        each = "What follows counts each model's cells apart."
+        sentences[:0] = [_agreement(summary.isel(return_period=0), spec, period), each]
 
     def figures() -> Figures:
         with suppress(InputError):  # the sites have no positions
@@ -147,7 +148,9 @@ def of_attribution(
     changed = (f"{n} = {x:g}" for n, x in climates[0].items() if x != climates[1][n])
     other = f"with {' and '.join(changed) or 'the same covariates'}"
     sentences = ["No cell has both a fit and an observed event."]
-    if site is not None:
+    if site is not None and found["return_period"].isel(site) == 1:
+        sentences = [_capital(f"{where}{where and ', '}there was no event to attribute in {when}.")]
+    elif site is not None:
         one, unit = found.isel(site), words.unit(spec.quantity.units)
         sentences = [
             _capital(

@@ -166,3 +166,49 @@ def test_each_run_keeps_the_years_of_its_own_warming():
     assert kept.time.where(kept.notnull()).mean("time")[:2].values.tolist() == [2000, 2050]
     with pytest.raises(InputError, match="do not all hold"):
         dated(np.ones(400)).drought.at_warming_level(warming[1], 2)
+
+
+@pytest.mark.parametrize("n_boot", [60, 600])
+def test_the_limits_of_a_normal_mean_are_students(n_boot):
+    values = annual(np.random.default_rng(0).normal(size=(120, 40)))
+    old, new = (half.drought.fit(dist="normal") for half in (values[:60], values[60:]))
+    found = old.drought.change(new, 2, n_boot=n_boot)
+    reach = stats.t(118).isf(0.05) * np.sqrt(2 / 60)
+    assert_allclose((found.difference_upper - found.difference).mean(), reach, atol=0.08)
+    assert_allclose((found.difference - found.difference_lower).mean(), reach, atol=0.08)
+
+
+def test_shared_years_and_other_measures_are_noticed():
+    events = annual(np.random.default_rng(0).normal(size=(90, 2)), units="mm").drought.events(
+        threshold=0
+    )
+    whole, late = (
+        events.isel(time=part).drought.fit("deficit") for part in (slice(90), slice(40, 90))
+    )
+    with pytest.warns(UserWarning, match="share years"):
+        whole.drought.change(late, 10, n_boot=20)
+    with pytest.raises(InputError, match="compare one measure"):
+        whole.drought.change(events.drought.fit("duration"), 10)
+
+
+def test_warming_is_converted_from_fahrenheit():
+    rise = annual(np.arange(100) / 20, units="K")
+    other = (57 + 1.8 * rise).assign_attrs(units="degF")
+    kept = [rise.drought.at_warming_level(t, 2.01, baseline=(1901, 1910)) for t in (rise, other)]
+    xr.testing.assert_identical(*kept)
+
+
+def test_droughts_that_merge_are_never_called_milder():
+    values = np.random.default_rng(0).normal(size=(3, 150, 40))
+    runs = xr.DataArray(values, dims=["member", "time", "cell"])
+    old = runs[0].drought.events(threshold=-0.8).drought.fit("deficit", dist="gamma")
+    drier = (runs[1] - 2.3).drought.events(threshold=-0.8).drought.fit("deficit", dist="gamma")
+    assert np.allclose(drier.drought_share, (values[1] < 1.5).mean(axis=0))
+    assert (
+        old.drought.change(drier, 10, level=None).status == ChangeStatus.PERMANENT_DROUGHT
+    ).all()
+    runs[2] -= 30
+    pooled = runs.drought.events(threshold=-0.8).drought.fit("deficit", members="member")
+    assert (
+        old.drought.change(pooled, 10, level=None).status == ChangeStatus.PERMANENT_DROUGHT
+    ).all()

@@ -35,7 +35,7 @@ def test_two_periods_or_two_files_share_the_first_threshold(runoff, tmp_path, ca
     expected, found = old.drought.change(new, 20), xr.load_dataset(tmp_path / "a" / "change.nc")
     assert_allclose(found.ratio_lower, expected.ratio_lower)
     assert f"{(expected.q_value <= 0.1).sum().item()} have become significantly worse" in said
-    assert "In 1 of 12 cells one unbroken drought" in (tmp_path / "a" / "change.html").read_text()
+    assert "In 1 of 12 cells drought fills most" in (tmp_path / "a" / "change.html").read_text()
     assert (tmp_path / "a" / "change.png").exists()
 
     for name, half in zip(("old.nc", "new.nc"), halves, strict=True):
