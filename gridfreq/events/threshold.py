@@ -107,7 +107,7 @@ def rule_of(level: Any, series: xr.DataArray) -> str | None:
     if isinstance(level, xr.DataArray):
         return level.attrs.get(THRESHOLD_RULE)
     number, units = split_units(level, "threshold")
-    if np.ndim(number):
+    if not isinstance(number, int | float | np.number):
         return None
     units = units or units_of(series.attrs)
     return f"{number:g}" if units in (None, "1") else f"{number:g} {units}"

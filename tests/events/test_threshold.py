@@ -43,8 +43,11 @@ def test_every_form_of_a_threshold_gives_the_same_events(flow, by):
     expected = flow.drought.events(quantile=0.2, by=by)
     table = flow.drought.threshold(quantile=0.2, by=by)
     per_step = table.sel({by: getattr(flow.time.dt, by)})
-    for level in (table, table[::-1].T, per_step, per_step[::-1], per_step.values):
+    for level in (table, table[::-1].T, per_step, per_step[::-1]):
         xr.testing.assert_identical(flow.drought.events(threshold=level), expected)
+    for variable in expected.values():  # bare numbers cannot say how they were made
+        variable.attrs.pop("threshold_rule", None)
+    xr.testing.assert_identical(flow.drought.events(threshold=per_step.values), expected)
 
 
 def test_thresholds_are_matched_by_label():
