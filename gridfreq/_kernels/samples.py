@@ -196,3 +196,24 @@ def block_excesses(values: Array, edges: Array, used: Array, threshold: Array) -
                         out[row, block, n] = abs(values[row, i] - threshold[row])
                         n += 1
     return out
+
+
+@kernel
+def as_typed(
+    values: Array,
+    scale: float,
+    offset: float,
+    typed_scale: float,
+    typed_offset: float,
+    power: float,
+    error: float,
+) -> Array:
+    """Unpack again, to the decimals of `power`, the values that this scale and offset gave."""
+    out = np.empty(len(values))
+    for i in range(len(values)):
+        value = values[i]
+        stored = np.rint((value - offset) / scale)
+        typed = np.rint((stored * typed_scale + typed_offset) * power) / power
+        ours = abs(value - (stored * scale + offset)) <= error * (abs(value) + abs(offset))
+        out[i] = typed if ours else value
+    return out

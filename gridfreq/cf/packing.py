@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
+from gridfreq import _kernels
 from gridfreq._types import Array
 
 _SINGLE = float(np.finfo(np.float32).eps)
@@ -42,7 +44,7 @@ class Packing:
         reach = min(abs(self.scale) / 2 + 2 * error, 0.6 * abs(self.scale))
         return self.rounded and abs(self.unpack(stored)) <= reach * (1 + 1e-9)
 
-    @property
+    @cached_property
     def decimals(self) -> tuple[float, float, int] | None:
         """The scale and offset as someone typed them, such as 0.01, and their decimal places."""
         scale, offset = _as_typed(self.scale), _as_typed(self.offset)
@@ -62,10 +64,11 @@ class Packing:
     def _exact(self, values: Array) -> tuple[Array, bool]:
         result = values
         if (decimals := self.decimals) is not None:
-            stored = np.rint((values.astype(float) - self.offset) / self.scale)
             scale, offset, places = decimals
-            typed = np.round(stored * scale + offset, places).astype(values.dtype)
-            result = np.where(self._unpacked_from(values, stored), typed, values)
+            error = 4 * float(np.finfo(values.dtype).eps)
+            result = _kernels.samples.as_typed(
+                values.astype(float), self.scale, self.offset, scale, offset, 10.0**places, error
+            ).astype(values.dtype, copy=False)
         near = (np.abs(values) <= 0.6 * abs(self.scale)) & (result != 0)
         if not self.rounded or not near.any():
             return result, False
