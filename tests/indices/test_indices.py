@@ -1,4 +1,4 @@
-"""The recipes of docs/indices.md, from climate data to return levels."""
+"""The recipes of docs/how-to/indices.md, from climate data to return levels."""
 
 import sys
 import warnings
