@@ -25,8 +25,12 @@ lint: $(DEV_ENV)/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The examples download their data, unless a folder beside the repository has them.
+docs: export GRIDFREQ_DATA ?= $(abspath $(wildcard ../shared/data))
+
+PAGES ?= *
 docs: $(DEV_ENV)/installed
-	$(BIN)/sphinx-build --quiet --fail-on-warning docs site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --define 'run_pages=$(PAGES)' docs site
 
 # Each script runs even if an earlier one misses a target.
 run_all = status=0; for name in $(1); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status

@@ -1,14 +1,22 @@
 """How Sphinx builds the manual: ``make docs``."""
 
+import sys
+from pathlib import Path
+
 import gridfreq
+
+sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
 
 project = "gridfreq"
 release = gridfreq.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "examples"]
 html_theme = "furo"
 html_title = "gridfreq"
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 myst_heading_anchors = 3
+myst_enable_extensions = ["deflist"]
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"

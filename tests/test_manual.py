@@ -1,4 +1,4 @@
-"""The examples of the README and the manual run, page by page, in an empty folder."""
+"""The README's examples run. Those of the manual are run by ``make docs``."""
 
 import re
 import shlex
@@ -22,14 +22,11 @@ def pages_with(language):
     return pytest.mark.parametrize("page", found, ids=lambda page: page.stem)
 
 
-@pages_with("python")
-def test_the_python_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_of_the_readme_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
-    for block in blocks(page, "python"):
-        code = compile(block, page.name, "exec")
-        if not block.startswith("# not run:"):
-            exec(code, names)
+    names = {}
+    for block in blocks(ROOT / "README.md", "python"):
+        exec(block, names)
     assert any(isinstance(value, xr.DataArray | xr.Dataset) for value in names.values())
 
 
