@@ -31,16 +31,25 @@ def largest_errors(scores):
 
 def czech():
     volumes = xr.load_dataset(need(DATA / "czech133_annual_max_deficit.nc")).fillna(0)
-    local = volumes.drought.fit(dist="gpd").drought.goodness_of_fit(n_boot=3000)
-    discoveries = local.drought.false_discovery_rate() <= 0.1
-    print(
-        f"\nAt-site rejections: {local.rejected.sum():d}; with FDR control: {discoveries.sum():d}"
-    )
+    at_site = volumes.drought.fit(dist="gpd")
+    for outside in ("count", "drop"):
+        local = at_site.drought.goodness_of_fit(n_boot=3000, outside=outside)
+        discoveries = local.drought.false_discovery_rate() <= 0.1
+        print(
+            f"\nAt-site rejections, outside={outside!r}: {local.rejected.sum():d}; "
+            f"with FDR control: {discoveries.sum():d}; the largest A2: {local.a2.max():.2f}"
+        )
     fit = volumes.drought.fit(dist="gpd", regions="cluster", weights="equal")
-    for against in ("site", "fit"):
-        test = fit.drought.goodness_of_fit(n_boot=3000, against=against)
+    for options in (
+        {"against": "fit"},
+        {"against": "site"},
+        {"against": "site", "outside": "drop"},
+        # The authors' code draws the sites of a replicate independently.
+        *({"against": "site", "outside": "drop", "correlation": 0, "seed": n} for n in range(4)),
+    ):
+        test = fit.drought.goodness_of_fit(n_boot=3000, **options)
         show(
-            f"Regional test against the {against}",
+            f"Regional test with {options}",
             test[["global_critical", "global_p_value"]].to_pandas(),
         )
     show("Heterogeneity", fit.drought.homogeneity(n_sim=2000).H.to_pandas())

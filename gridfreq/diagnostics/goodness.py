@@ -48,15 +48,15 @@ def goodness_of_fit(
     alpha: float = 0.05,
     global_alpha: float = 0.1,
     against: Literal["fit", "site"] = "fit",
+    outside: Literal["count", "drop"] = "count",
     correlation: Any = "estimate",
     observed: xr.DataArray | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
     """Test whether the fitted values could come from the law F, by a parametric bootstrap.
 
-    Each replicate is fitted anew. A value outside the fitted range counts as ``F = 1 / (2 n)`` or
-    ``1 - 1 / (2 n)``, in data and replicates alike. For the MEVD the whole record's F is tested,
-    and with censoring only the values above the cut.
+    Each replicate is fitted anew. For the MEVD the whole record's F is tested, and with censoring
+    only the values above the cut.
 
     Parameters
     ----------
@@ -67,6 +67,10 @@ def goodness_of_fit(
     against : {"fit", "site"}
         For a regional fit: compare each site with the region's growth curve, which tests the law
         and the homogeneity together, or with its own at-site fit, which tests the law alone.
+    outside : {"count", "drop"}
+        What becomes of a value outside the fitted range, in data and replicates alike. It counts
+        as ``F = 1 / (2 n)`` or ``1 - 1 / (2 n)``; or it is left out of the statistic, as in the
+        code of Strnad et al. (2020). Dropping hides the values that speak most against the law.
     correlation : float, DataArray or "estimate"
         For a regional fit: the correlation between its sites; see `site_correlation`.
     observed : DataArray, optional
@@ -89,6 +93,7 @@ def goodness_of_fit(
     fit = by_region(fit)
     spec, count = FitSpec.of(fit), checked_replicates(n_boot)
     require_choice("against", against, ("fit", "site"))
+    require_choice("outside", outside, ("count", "drop"))
     if observed is not None:
         against = "known"  # type: ignore[assignment]
         fit = _with_record(fit, select(observed), spec)
@@ -108,7 +113,9 @@ def goodness_of_fit(
         random_key(seed, Purpose.GOODNESS_OF_FIT),
     )
     n_regions = 0 if regions is None else len(regions.names)
-    function = partial(_test_block, alpha=alpha, against=against, n_regions=n_regions)
+    function = partial(
+        _test_block, alpha=alpha, against=against, drop=outside == "drop", n_regions=n_regions
+    )
     result = plan.map(
         function,
         fit,
@@ -118,7 +125,7 @@ def goodness_of_fit(
         extra={"cut": fit["cut"]} if against == "known" else None,
     )
     result["rejected"] = result["p_value"] <= alpha
-    settings = {"n_boot": count, "seed": seed, "alpha": alpha}
+    settings = {"n_boot": count, "seed": seed, "alpha": alpha, "outside": outside}
     if regions is not None:
         names = ["global_p_value", "global_critical", "local_alpha"]
         regional = map_cells(
@@ -196,11 +203,12 @@ def _with_record(fit: xr.Dataset, series: xr.DataArray, spec: FitSpec) -> xr.Dat
 
 
 def anderson_darling(
-    sample: Sample, fit: Arrays, spec: FitSpec, cut: Array | None = None
+    sample: Sample, fit: Arrays, spec: FitSpec, cut: Array | None = None, *, drop: bool = False
 ) -> tuple[Array, Array]:
     """A² of sorted samples, and their numbers of values outside the law's range.
 
     With a `cut`, or with censoring, the values above it are held against the law above it.
+    With `drop`, those outside the range are left out.
     """
     parameters, n = parameters_of(fit, spec.law).column(), sample.n[:, None]
     above = spec.law.sf(sample.values, parameters)
@@ -213,16 +221,22 @@ def anderson_darling(
         above = above / np.where(cut > -np.inf, spec.law.sf(cut, parameters), 1)
         kept = used.sum(axis=1, keepdims=True)
         rank, n = rank - (n - kept), kept
-    outside = (used & ((above <= 0) | (above >= 1))).sum(axis=1)
-    rows = np.flatnonzero(outside)
-    edge = np.where(above[rows] <= 0, 0.5 / n[rows], 1 - 0.5 / n[rows])
-    moved = np.where(used[rows] & ((above[rows] <= 0) | (above[rows] >= 1)), edge, above[rows])
-    above[rows] = -np.sort(-moved, axis=1)
+    beyond = used & ((above <= 0) | (above >= 1))
+    outside = beyond.sum(axis=1)
+    if drop:
+        used = used & ~beyond
+        rank, n = used.cumsum(axis=1), n - outside[:, None]
+    else:
+        rows = np.flatnonzero(outside)
+        edge = np.where(above[rows] <= 0, 0.5 / n[rows], 1 - 0.5 / n[rows])
+        above[rows] = -np.sort(-np.where(beyond[rows], edge, above[rows]), axis=1)
     terms = (2 * rank - 1) * np.log1p(-above) + (2 * (n - rank) + 1) * np.log(above)
     return -n[:, 0] - total(terms, used) / n[:, 0], outside
 
 
-def _test_block(replicates: Replicates, alpha: float, against: str, n_regions: int) -> Arrays:
+def _test_block(
+    replicates: Replicates, alpha: float, against: str, drop: bool, n_regions: int
+) -> Arrays:
     cells, spec = replicates.cells, replicates.spec
 
     def statistic(draw: Draw) -> Array:
@@ -230,10 +244,10 @@ def _test_block(replicates: Replicates, alpha: float, against: str, n_regions: i
             fit: Arrays = {name: draw.cell(name) for name in spec.law.parameter_names}
         else:
             fit = draw.own_fit if against == "site" else draw.fit
-        return anderson_darling(draw.record.sample, fit, spec)[0]
+        return anderson_darling(draw.record.sample, fit, spec, drop=drop)[0]
 
     fit = spec.fit(replicates.record) if against == "site" else cells
-    a2, outside = anderson_darling(replicates.record.sample, fit, spec, cells.get("cut"))
+    a2, outside = anderson_darling(replicates.record.sample, fit, spec, cells.get("cut"), drop=drop)
     a2[cells.get("pooled", np.ones(len(a2))) == 0] = np.nan
     simulated = replicates.collect(statistic)
     ordered = Sample.in_place(simulated.copy())

@@ -47,6 +47,36 @@ def test_values_outside_the_range_follow_the_rule():
     assert_allclose(test.a2, [plain_a2(column) for column in ruled.T])
 
 
+def test_values_outside_the_range_can_be_dropped():
+    series = region(np.random.default_rng(1), stats.genpareto(-0.4), 40, 40)
+    fit = series.drought.fit(dist="gpd")
+    test = fit.drought.goodness_of_fit(n_boot=19, outside="drop")
+    cdf = stats.genpareto.cdf(series, fit["shape"], fit.location, fit.scale)
+    assert {0, 1} <= set(cdf.flat)
+    assert_allclose(test.n_outside, (cdf % 1 == 0).sum(axis=0))
+    assert_allclose(test.a2, [plain_a2(column[column % 1 > 0]) for column in cdf.T])
+    with pytest.raises(gridfreq.InputError, match="'count', 'drop'"):
+        fit.drought.goodness_of_fit(outside="keep")
+
+
+@pytest.mark.slow
+def test_dropping_keeps_the_size_of_the_test():
+    fit = region(np.random.default_rng(2), GPD, 2500, 60, 0.3).drought.fit(dist="gpd")
+    assert 0.035 <= fit.drought.goodness_of_fit(n_boot=59, outside="drop").rejected.mean() <= 0.065
+
+
+@pytest.mark.slow
+def test_the_authors_rule_gives_the_czech_papers_figures():
+    options = {"n_boot": 3000, "outside": "drop"}
+    local = czech().drought.fit(dist="gpd").drought.goodness_of_fit(**options)
+    # Several p-values lie within chance (0.004) of 5 %, so the paper's count of 6 is bracketed.
+    assert (local.p_value < 0.04).sum() <= 6 <= local.rejected.sum() <= 9
+    fit = czech().drought.fit(dist="gpd", regions="cluster", weights="equal")
+    test = fit.drought.goodness_of_fit(against="site", correlation=0, **options)
+    # Chance moves a critical value by about 0.04, here and in the paper.
+    assert_allclose(test.global_critical, [2.42, 2.64, 2.79], atol=0.12)
+
+
 def test_known_parameters_match_goftest():
     for case in reference("anderson_darling")["cases"]:
         dist, given = LMOM.get(case["distribution"], case["distribution"]), case["para"]
