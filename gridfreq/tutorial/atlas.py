@@ -42,7 +42,7 @@ def synthetic_atlas(years: int = 1000, *, seed: int = 0) -> xr.Dataset:
         index[year] = memory * index[year - 1] + np.sqrt(1 - memory**2) * index[year]
     index *= 2.1 - 0.5 * north + 0.15 * field(1, 3)[0]
     start = 0.4 * years * scipy.special.expit(8 * (east + north - 1.4) + field(1, 3)[0])
-    observed = (np.arange(years)[:, None, None] >= start.astype(int)) & _is_land(lon, lat)
+    observed = (np.arange(years)[:, None, None] >= start.astype(int)) & is_land(lon, lat)
     attrs = {"long_name": "synthetic summer drought index", "units": "1"}
     return xr.Dataset(
         {"pdsi": (("time", "lat", "lon"), np.where(observed, index.round(3), np.nan), attrs)},
@@ -55,7 +55,8 @@ def synthetic_atlas(years: int = 1000, *, seed: int = 0) -> xr.Dataset:
     )
 
 
-def _is_land(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+def is_land(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Which cells of a grid over Europe have their centre on land."""
     import shapely
 
     from gridfreq.cf.outline import natural_earth

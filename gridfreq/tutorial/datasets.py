@@ -1,5 +1,7 @@
 """The data sets of the manual, by name."""
 
+import filecmp
+import shutil
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -9,32 +11,13 @@ import xarray as xr
 
 from gridfreq import io
 from gridfreq._types import Array
-from gridfreq.errors import require_choice
+from gridfreq.errors import InputError, require_choice
 from gridfreq.tutorial import stations
 from gridfreq.tutorial.atlas import synthetic_atlas
-from gridfreq.tutorial.downloads import Download, fetch, find
+from gridfreq.tutorial.climate import synthetic_climate_run
+from gridfreq.tutorial.downloads import fetch, find
+from gridfreq.tutorial.sources import DOWNLOADS, FILES, OUTLINES
 from gridfreq.tutorial.weather import synthetic_weather
-
-_NOAA = "https://www.ncei.noaa.gov/pub/data/paleo/drought/"
-_STRNAD = (
-    "https://raw.githubusercontent.com/strnda/dissertation-codes/"
-    "08cba869cacf74c436a119ec930367c743bc2a4e/case_study/data/"
-)
-_OUTLINES = "mezipovodi_133_cluster"
-DOWNLOADS = {
-    name: Download(folder + name, sha256)
-    for folder, files in {
-        _NOAA: {"owda.nc": "c044aa52e9e81932841b642b6977fa6f84beb9fe73c3db502b90f4295b1d65bd"},
-        _STRNAD: {
-            "DV.rds": "061cafcfd27a5f4b07636ac56fabeb34b456df49db3167a0dda3f96694d60a8d",
-            f"{_OUTLINES}.dbf": "5533085e37ff23de5e15afc01f59788791691bfe6abda2af75b9afb29c47cbb0",
-            f"{_OUTLINES}.prj": "c378a8f6a49d9a5581cccdfbbb4aa45dc54c629661ffd047ba9e6f159bac0f6f",
-            f"{_OUTLINES}.shp": "a9c84310ef6add6f99ea4e16924608dbca47e88cb3cf76b0b264ac2c853cf68c",
-            f"{_OUTLINES}.shx": "e6f66639c0e4d5f937857dda3577fa1257e7361ba1f110834cf070db60e79223",
-        },
-    }.items()
-    for name, sha256 in files.items()
-}
 
 
 def open_dataset(name: str) -> xr.Dataset:
@@ -47,11 +30,25 @@ def open_dataset(name: str) -> xr.Dataset:
     Parameters
     ----------
     name : str
-        "owda" is the Old World Drought Atlas (Cook et al. 2015; 228 MB): ``pdsi`` for the years 0
-        to 2012. "czech" is the annual maximum ``deficit_volume`` of 133 catchments (Strnad et al.
-        2020), 0 in a year with no drought, with the authors' ``cluster``. "synthetic_atlas",
-        "synthetic_catchments", "synthetic_rainfall", "synthetic_sea_level" and "synthetic_weather"
-        are made on the spot, and are no real data.
+        Real data:
+
+        - "owda": the Old World Drought Atlas (Cook et al. 2015), summer ``pdsi`` for the years 0
+          to 2012. It is 228 MB, and each of the others is under 2 MB.
+        - "czech": the annual maximum ``deficit_volume`` of 133 catchments (Strnad et al. 2020), 0
+          in a year with no drought, with the authors' ``cluster``.
+        - "verde": the daily ``discharge`` of the Verde River near Camp Verde, Arizona, 1989 to
+          2023 (U.S. Geological Survey, gauge 09506000).
+        - "oxford": monthly ``rain``, ``tmax`` and ``tmin`` at Oxford, 1853 to 2017 (Met Office).
+        - "guadiana": daily ``runoff``, ``simulated_runoff``, ``precipitation`` and ``temperature``
+          of the Upper Guadiana, 1960 to 2001 (*Hydrological Drought*, edited by Tallaksen and van
+          Lanen, second edition).
+        - "bali": a grid of monthly ``precipitation`` and ``pet``, 1958 to 2024 (TerraClimate,
+          Abatzoglou et al. 2018).
+        - "a1b": annual ``temperature`` over North America in a climate run under the A1B
+          scenario, 1860 to 2099 (Met Office, Open Government Licence).
+
+        "synthetic_atlas", "synthetic_catchments", "synthetic_climate_run", "synthetic_rainfall",
+        "synthetic_sea_level" and "synthetic_weather" are made on the spot, and are no real data.
 
     Returns
     -------
@@ -61,14 +58,97 @@ def open_dataset(name: str) -> xr.Dataset:
     return _DATASETS[name]()
 
 
+def copy_file(name: str, folder: str | Path = ".") -> Path:
+    """Put an agency's file in a folder, just as the agency wrote it, to try the readers on.
+
+    Parameters
+    ----------
+    name : {"verde", "oxford"}
+        The data set; see `open_dataset`.
+    folder : str or Path
+        Where to put the file. Another file of the same name there is never replaced.
+
+    Returns
+    -------
+    Path
+        The copy: ``usgs_dv_09506000.rdb`` or ``metoffice_oxforddata.txt``.
+
+    Examples
+    --------
+    >>> gridfreq.tutorial.copy_file("verde").name  # doctest: +SKIP
+    'usgs_dv_09506000.rdb'
+    """
+    require_choice("file", name, FILES)
+    original = _path(FILES[name])
+    copy = Path(folder, original.name)
+    if not copy.exists():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(original, copy)
+    elif not filecmp.cmp(original, copy, shallow=False):
+        raise InputError(f"{copy} exists and holds something else: pass another folder.")
+    return copy
+
+
+def _path(file: str) -> Path:
+    return fetch(DOWNLOADS[file])[0]
+
+
+def _verde() -> xr.Dataset:
+    (flow,) = io.open_dataset(_path(FILES["verde"])).load().data_vars.values()
+    return flow.reset_coords(drop=True).to_dataset(name="discharge")
+
+
+def _oxford() -> xr.Dataset:
+    data = io.open_dataset(_path(FILES["oxford"])).load()
+    return data.drop_vars([f"{name}_flag" for name in data.data_vars])
+
+
+def _guadiana() -> xr.Dataset:
+    table = io.open_dataset(_path("Guadiana_Delay_LogEff_including_Psim.txt")).load()
+    # The file states no units. Its depths of water are of the size of mm a day.
+    columns = {
+        "runoff": ("Qobs", "mm/day"),
+        "simulated_runoff": ("Qsim", "mm/day"),
+        "precipitation": ("Pobs", "mm/day"),
+        "temperature": ("Temp", "degC"),
+    }
+    return xr.Dataset(
+        {
+            name: table[column].assign_attrs(long_name=name.replace("_", " "), units=units)
+            for name, (column, units) in columns.items()
+        }
+    )
+
+
+def _bali() -> xr.Dataset:
+    rain, pet = (
+        io.open_dataset(_path(f"terraclimate_bali_{name}_1958_2024.nc"))[name].load()
+        for name in ("ppt", "pet")
+    )
+    return xr.Dataset(
+        {
+            "precipitation": rain.assign_attrs(long_name="precipitation"),
+            "pet": pet.assign_attrs(long_name="potential evapotranspiration"),
+        }
+    )
+
+
+def _a1b() -> xr.Dataset:
+    data = io.open_dataset(_path("A1B_north_america.nc")).load()
+    heat = data["air_temperature"].reset_coords(drop=True).rename(latitude="lat", longitude="lon")
+    heat.attrs = {"long_name": "annual mean temperature", "units": "K"}
+    heat["time"].attrs.pop("bounds", None)
+    return heat.drop_encoding().to_dataset(name="temperature")
+
+
 def _owda() -> xr.Dataset:
     # The rebuilt file has the same grid and values, less one cell.
-    path = find("owda.nc") or find("owda_rebuilt.nc") or fetch(DOWNLOADS["owda.nc"])[0]
+    path = find("owda.nc") or find("owda_rebuilt.nc") or _path("owda.nc")
     return io.open_dataset(path)
 
 
 def _czech() -> xr.Dataset:
-    parts = [DOWNLOADS[f"{_OUTLINES}.{suffix}"] for suffix in ("shp", "shx", "dbf", "prj")]
+    parts = [DOWNLOADS[f"{OUTLINES}.{suffix}"] for suffix in ("shp", "shx", "dbf", "prj")]
     if converted := find("czech133_annual_max_deficit.nc"):
         data = xr.load_dataset(converted)
     else:
@@ -120,9 +200,15 @@ def _czech_volumes(path: Path) -> xr.Dataset:
 _DATASETS: dict[str, Callable[[], xr.Dataset]] = {
     "synthetic_atlas": synthetic_atlas,
     "synthetic_catchments": stations.synthetic_catchments,
+    "synthetic_climate_run": synthetic_climate_run,
     "synthetic_rainfall": stations.synthetic_rainfall,
     "synthetic_sea_level": stations.synthetic_sea_level,
     "synthetic_weather": synthetic_weather,
     "owda": _owda,
     "czech": _czech,
+    "verde": _verde,
+    "oxford": _oxford,
+    "guadiana": _guadiana,
+    "bali": _bali,
+    "a1b": _a1b,
 }

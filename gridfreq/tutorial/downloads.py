@@ -12,15 +12,11 @@ TIMEOUT = 30
 
 @dataclass(frozen=True)
 class Download:
-    """A public file and its SHA-256 checksum."""
+    """A public file, its SHA-256 checksum, and the name that it is kept under."""
 
     url: str
     sha256: str
-
-    @property
-    def name(self) -> str:
-        """The file's name."""
-        return self.url.rpartition("/")[2]
+    name: str
 
 
 def fetch(*files: Download) -> list[Path]:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import annual, shared
 
 from gridfreq import InputError, Status, tutorial
-from gridfreq.tutorial.datasets import DOWNLOADS
+from gridfreq.tutorial.sources import DOWNLOADS
 
 
 @pytest.fixture
@@ -69,6 +69,44 @@ def test_the_czech_originals_pass_their_checksums_and_equal_the_array(
         assert_allclose(data.lon, expected.lon, atol=1e-3)
         assert data.geometry.str.contains("POLYGON").all()
     assert len(server) == 5
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "steps", "units"),
+    [
+        ("verde", "discharge", 12656, "ft3 s-1"),
+        ("oxford", "rain", 1981, "mm"),
+        ("guadiana", "runoff", 15249, "mm/day"),
+        ("bali", "precipitation", 804, "mm"),
+        ("a1b", "temperature", 240, "K"),
+    ],
+)
+def test_real_data_pass_their_checksums(name, variable, steps, units, server, tmp_path):
+    for file in shared("data").rglob("*"):
+        if file.name in DOWNLOADS:
+            shutil.copyfile(file, tmp_path / "public" / file.name)
+    series = tutorial.open_dataset(name)[variable]
+    assert (series.sizes["time"], series.units) == (steps, units)
+    assert server
+
+
+def test_a_copy_replaces_no_other_file(server, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "usgs_dv_09506000.rdb").write_text("flows")
+    for _ in range(2):
+        copy = tutorial.copy_file("verde", tmp_path / "mine")
+        assert copy.read_text() == "flows"
+    copy.write_text("edited")
+    with pytest.raises(InputError, match="holds something else"):
+        tutorial.copy_file("verde", tmp_path / "mine")
+    assert copy.read_text() == "edited"
+
+
+def test_the_synthetic_climate_run_dries_in_the_south_alone():
+    runoff = tutorial.open_dataset("synthetic_climate_run").runoff
+    ratio = runoff.sel(time=slice("2071", None)).mean("time") / runoff[:360].mean("time")
+    assert ratio.sel(lat=slice(None, 42)).mean() < 0.9
+    assert ratio.sel(lat=slice(56, None)).mean() > 1
 
 
 def test_names():
