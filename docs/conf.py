@@ -9,7 +9,13 @@ sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
 
 project = "gridfreq"
 release = gridfreq.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "examples"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+    "examples",
+]
 html_theme = "furo"
 html_title = "gridfreq"
 html_show_copyright = False

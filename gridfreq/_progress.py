@@ -21,6 +21,15 @@ def progress(*, delay: float = 1) -> Iterator[None]:
     ----------
     delay : float
         Seconds before a bar appears, so that quick steps show none.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> fit = gridfreq.from_parameters(dist="exponential", scale=10)
+    >>> with gridfreq.progress():
+    ...     levels = fit.drought.return_level(100)
+    >>> round(levels.item(), 1)
+    46.1
     """
     import dask
     from tqdm import TqdmWarning, tqdm

@@ -15,6 +15,7 @@ from gridfreq.regional.index_flood import Weights
 from gridfreq.regional.labels import named_variable
 from gridfreq.regional.lmoments import fit_table, is_table
 from gridfreq.regional.pooling import chosen_pooling
+from gridfreq.typing import CellValues, Covariates, RegionLabels, Varying
 
 
 def fit(
@@ -31,47 +32,61 @@ def fit(
     min_size: int = 5,
     location: float | Literal["free"] | None = None,
     zero_inflated: bool | None = None,
-    threshold: Any = None,
+    threshold: CellValues | None = None,
     vary: Literal["both", "count", "parameters"] | None = None,
     window: int | None = None,
     min_events: int | None = None,
     censor: float | None = None,
-    regions: Any = None,
+    regions: RegionLabels | None = None,
     neighbours: int | None = None,
     shrink: bool = False,
     traits: Data | None = None,
     weights: Weights = "length",
-    index: Any = None,
-    covariates: Any = None,
-    varying: Any = None,
+    index: xr.DataArray | str | None = None,
+    covariates: Covariates | None = None,
+    varying: Varying | None = None,
     dependence: Literal["shift", "scale"] | None = None,
     members: Hashable | None = None,
     dim: Hashable | None = None,
-    **model_options: Any,
+    **model_options: object,
 ) -> xr.Dataset:
     """Fit a model of a block's worst value to every cell of a series or a table of L-moments.
+
+    A block is a year, or a run of years. The fit gives the chance that the worst value of a block
+    passes any level, and so the return levels. Each cell (a grid cell, a gauge or a catchment) is
+    fitted on its own, unless you let the cells borrow from each other.
 
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several. 0 means that nothing happened, NaN not observed.
+        The name of the variable to fit. It may be left out if there is only one. A value of 0
+        means that nothing happened, and NaN means that nothing was observed.
     dist : str, optional
-        The law F: "gev", "gpd", "gumbel", "exponential", "gamma", "weibull", "lognormal",
-        "loglogistic", "glo", "gno", "pe3", "logpe3", "normal" or "kappa"; for durations
-        also "geometric" or "poisson". By default "gev" for maxima, "gpd" for "pot" and
-        "weibull" otherwise.
+        The probability distribution, or law, F of the values that are fitted: "gev" (generalised
+        extreme value), "gpd" (generalised Pareto), "glo" (generalised logistic), "gno"
+        (generalised normal), "pe3" (Pearson type III), "logpe3", "gumbel", "exponential", "gamma",
+        "weibull", "lognormal", "loglogistic", "normal" or "kappa". Durations may also be
+        "geometric" or "poisson". The default is "gev" for the model "maxima", "gpd" for "pot", and
+        "weibull" for the others.
     model : {"maxima", "minima", "pot", "mevd", "smev"}
-        Zero-inflated block maxima; block minima, whose T-year level is undercut with a
-        probability of 1/T a year; Poisson arrivals; the MEVD; or its simplified form.
+        "maxima" fits the largest value of each block, and gives blocks with no event a probability
+        of their own. "minima" fits the lowest value of each block, so that the T-year level is
+        undercut with a probability of 1/T a year. The other three fit all events. "pot" (peaks
+        over a threshold) lets them arrive at random, at a steady rate. "mevd" (the metastatistical
+        extreme value distribution) lets their number and their law differ from block to block.
+        "smev" is its simplified form, with one law and the mean number of events.
     method : {"lmoments", "moments", "ml", "gml", "n1", "n2", "n3", "n4", "ls"}, optional
-        L-moments by default. With `censor`, "ls" for the Weibull law and "ml" for the others.
+        How the parameters are estimated: by L-moments (the default), ordinary moments, maximum
+        likelihood ("ml"), likelihood with a prior on the shape ("gml"), one of four norms of the
+        distance between the law and the sample, or least squares ("ls"). With `censor` the default
+        is "ls" for the Weibull law, and "ml" for the others.
     block : int or "auto"
-        Years in a block. With "auto" each cell takes the shortest that averages 8 events, and
-        reports it in the variable ``block``.
+        The number of years in a block. With "auto" each cell takes the shortest block that averages
+        8 events, and reports it in the variable ``block``.
     year_start, min_coverage, months
         See `block_maxima`.
     min_size : int
-        A cell with fewer values to fit is flagged.
+        A cell with fewer values than this is not fitted, and its ``status`` says so.
     location : float or "free", optional
         Fix the lower bound of F, or estimate it. By default it is 0 (1 for the discrete laws),
         or the floor of a sample that ``min_deficit`` or ``min_duration`` has cut. It is free for
@@ -105,15 +120,43 @@ def fit(
     members : str, optional
         A dimension of runs of one climate. They get one fit, as further years of one record.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
     **model_options
         The options of a model that has been added to ``gridfreq.models.MODELS``.
 
     Returns
     -------
     Dataset
-        Per cell: the law's parameters, ``p0`` or ``rate``, ``n``, and ``status``, which is 0 for a
-        good fit and otherwise names why the parameters are NaN.
+        Each cell has the law's parameters, the number ``n`` of values fitted, and either the chance
+        ``p0`` of a block with no event or the yearly ``rate`` of events. Its ``status`` is 0 for a
+        good fit, and otherwise says why the parameters are NaN; see `gridfreq.Status`.
+
+    See Also
+    --------
+    summary : Describes a fit, and says what to be wary of.
+    return_level, interval : Its levels, and how sure they are.
+    cross_validate : Helps to choose between models.
+
+    References
+    ----------
+    Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency Analysis: An Approach Based on
+    L-Moments. Cambridge University Press.
+
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. Springer.
+
+    Marani, M. and Ignaccolo, M. (2015). A metastatistical approach to rainfall extremes. Advances
+    in Water Resources 79, 121–126.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> events = rain.drought.events(quantile=0.2)
+    >>> fit = events.drought.fit("deficit", model="pot", dist="gamma")
+    >>> fit.status.item(), round(fit.rate.item(), 2)
+    (0, 1.86)
+    >>> fit.drought.return_level([10, 100]).values.round(1)
+    array([20. , 32.9])
     """
     own: dict[str, Any] = {"zero_inflated": zero_inflated, "vary": vary, "window": window}
     own |= {"min_events": min_events, "censor": censor, **model_options}

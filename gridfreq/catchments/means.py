@@ -1,8 +1,8 @@
 """Area-weighted means of a grid over polygons."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy
@@ -14,13 +14,18 @@ from gridfreq.cf.projection import mappings
 from gridfreq.cf.space import GEOMETRY
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, require_fraction
+from gridfreq.typing import Polygons
 
 # Attributes that are about the grid or its storage.
 _OF_THE_GRID = ("grid_mapping", "coordinates", "cell_measures", "actual_range")
 
 
 def catchment_means(
-    data: Data, var: Any = None, polygons: Any = None, *, min_coverage: float = 0
+    data: Data,
+    var: Hashable | Polygons | None = None,
+    polygons: Polygons | None = None,
+    *,
+    min_coverage: float = 0,
 ) -> Data:
     """Average a grid over polygons, weighting each cell by the area that they share.
 
@@ -42,11 +47,23 @@ def catchment_means(
     DataArray or Dataset
         With ``catchment`` (or the polygons' own dimension) in place of the grid, and the
         coordinates ``geometry``, ``lon``, ``lat`` and ``area`` in km2.
+
+    See Also
+    --------
+    gridfreq.read_polygons : Reads the outlines from a file.
+
+    Examples
+    --------
+    >>> import gridfreq, shapely, xarray as xr
+    >>> rain = xr.DataArray([[10, 30], [10, 30]], {"lat": [49.5, 50.5], "lon": [14.5, 15.5]})
+    >>> outlines = {"west": shapely.box(14, 49, 15, 51), "both": shapely.box(14, 49, 16, 51)}
+    >>> rain.drought.catchment_means(outlines).to_series().round().to_dict()
+    {'west': 10.0, 'both': 20.0}
     """
     from gridfreq.catchments.overlap import Cells  # shapely is slow to import
 
     if polygons is None:
-        var, polygons = None, var
+        var, polygons = None, cast(Polygons, var)
     min_coverage = require_fraction("min_coverage", min_coverage, closed=True)
     shapes, places = _catchments(polygons)
     (dim,) = places.dims
@@ -77,7 +94,7 @@ def catchment_means(
         return mean.drop_vars(mappings(mean)).assign_coords(places).rename(field.name)
 
     if isinstance(data, xr.DataArray) or var is not None:
-        return averaged(select(data, var))
+        return averaged(select(data, cast(Hashable, var)))
     gridded = [
         name
         for name, field in data.data_vars.items()

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridfreq.errors import InputError
-
-Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+from gridfreq.typing import SameData
 
 #: The standard names of axes that are no true positions, whatever their units, and usual names.
 PLANE_AXES = {
@@ -140,7 +139,7 @@ def with_mappings_as_coords(data: xr.Dataset) -> xr.Dataset:
     return data.drop_vars(loose).assign_coords(loose) if loose else data
 
 
-def naming_its_mapping(result: Data) -> Data:
+def naming_its_mapping(result: SameData) -> SameData:
     """`result`, in which each variable on the grid names the mapping, as GDAL and CDO need."""
     mapping = grid_mapping(result)
     if mapping is None:

@@ -1,7 +1,7 @@
 """Pick the variable to work on, and line up other arrays with it."""
 
 from collections.abc import Collection, Hashable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from gridfreq.cf.intake import checked, placed, prepared
 from gridfreq.cf.stamps import with_utc_offset
 from gridfreq.cf.time import find_time
 from gridfreq.errors import InputError
+from gridfreq.typing import Data
 
-Data: TypeAlias = xr.Dataset | xr.DataArray
 #: The attribute with a variable's other name: that of its column, or of its quantity.
 ALIAS = "also_named"
 

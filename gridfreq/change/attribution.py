@@ -23,6 +23,7 @@ from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import periods_at_log_g
 from gridfreq.models.record import Record
 from gridfreq.severity.rarity import just_milder, observed_values
+from gridfreq.typing import Numbers
 from gridfreq.uncertainty.plausible import checked_replicates
 
 _RESULTS = {
@@ -36,10 +37,10 @@ _CLIMATES = ("factual", "counterfactual")
 
 def attribute(
     fit: xr.Dataset,
-    value: Any,
+    value: Numbers | xr.Dataset,
     *,
-    factual: Mapping[str, Any],
-    counterfactual: Mapping[str, Any],
+    factual: Mapping[str, Numbers],
+    counterfactual: Mapping[str, Numbers],
     level: float | None = 0.9,
     n_boot: int = 500,
     seed: int = 0,
@@ -55,7 +56,7 @@ def attribute(
     counterfactual : mapping
         The values to compare with. A covariate that is not named keeps its factual one.
     level : float or None
-        The confidence of the limits; None gives none.
+        The confidence level of the limits, such as 0.9. With None, no limits are computed.
     n_boot, seed : int
         The limits come from this many fits to blocks that are drawn with their covariates.
 
@@ -66,6 +67,11 @@ def attribute(
         over counterfactual; the ``intensity_change`` from the counterfactual event that is as
         rare, and for positive values ``intensity_change_percent``. Each has ``_lower`` and
         ``_upper``. The ratio is infinite if the event was impossible: quote its lower limit then.
+
+    See Also
+    --------
+    at : The whole fit in one climate.
+    change : Compares two fits to separate records.
 
     Examples
     --------

@@ -1,8 +1,7 @@
 """Climate models: their periods by warming level, and what their changes have in common."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,6 +14,7 @@ from gridfreq.cf.units import units_of
 from gridfreq.cf.variables import Data, conform, require_result, select
 from gridfreq.change.two_fits import CHANGES, ChangeStatus
 from gridfreq.errors import InputError, require_count, require_fraction, warn
+from gridfreq.typing import Numbers
 
 _WORDS = {
     "agreement": "share of the models whose change has the sign of the median",
@@ -25,7 +25,11 @@ _PARTS = {"": "median", "_low": "low end", "_high": "high end"}
 
 
 def ensemble_summary(
-    changes: xr.Dataset, dim: Hashable, *, weights: Any = None, spread: float = 0.8
+    changes: xr.Dataset,
+    dim: Hashable,
+    *,
+    weights: Numbers | Mapping[str, float] | None = None,
+    spread: float = 0.8,
 ) -> xr.Dataset:
     """Sum up the results of `change` over several models.
 
@@ -36,7 +40,7 @@ def ensemble_summary(
     dim : str
         The dimension of the models.
     weights : sequence, mapping or DataArray, optional
-        One for each model; by default they count alike.
+        The weight of each model. By default they all count alike.
     spread : float
         The share of the weight between ``_low`` and ``_high``.
 
@@ -45,6 +49,10 @@ def ensemble_summary(
     Dataset
         The medians of ``difference``, ``ratio`` and ``new_return_period``, each with ``_low`` and
         ``_high``; the ``agreement`` in sign; ``n_models``, and of those ``n_permanent``.
+
+    See Also
+    --------
+    change : Makes the changes that are summed up here.
 
     Examples
     --------
@@ -120,7 +128,7 @@ def at_warming_level(
     years: int = 30,
     baseline: tuple[int, int] | None = (1850, 1900),
     dim: Hashable | None = None,
-) -> Any:
+) -> Data:
     """Keep the first run of years whose mean global temperature reaches a warming level.
 
     Parameters
@@ -142,6 +150,10 @@ def at_warming_level(
     -------
     Dataset or DataArray
         The data in those years.
+
+    See Also
+    --------
+    change : Compares the fits of two such periods.
 
     Examples
     --------

@@ -51,7 +51,7 @@ def event_statistics(
     months : sequence of int, optional
         Count only the events that start in this season, which then stands for its year.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -60,6 +60,19 @@ def event_statistics(
         mean over events of each event variable, under its own name. A mean of no events is NaN.
         For droughts, ``drought_share`` is the share of the time that they last. It counts those
         that began before the period too, so it is 1 in a period of unbroken drought.
+
+    See Also
+    --------
+    to_table : Lists the events one by one.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> pdsi = xr.DataArray([1, -2, -3, 0, 2, -1.5, 0, 1], {"time": range(2001, 2009)})
+    >>> events = pdsi.drought.events(threshold=-1)
+    >>> found = events.drought.event_statistics(periods=4)
+    >>> found.n.values.tolist(), found.deficit.values.tolist()
+    ([1, 1], [3.0, 0.5])
     """
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value" if data.name is None else data.name)

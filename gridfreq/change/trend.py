@@ -36,14 +36,14 @@ def trend(
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several.
+        The name of the variable to use. It may be left out if there is only one.
     autocorrelation : {None, "ar1", "hamed_rao"}
         Widen the variance of the score for persistence about the trend line: as a first-order
         autoregression would, or by the ranks' significant autocorrelations at all lags.
     level : float, optional
         Add ``slope_lower`` and ``slope_upper``, an interval with this confidence.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -51,6 +51,18 @@ def trend(
         Per cell: the score ``s``, its ``s_variance`` allowing for ties, its normal score ``z``
         with continuity correction, the two-sided ``p_value``, Kendall's ``tau`` (tau-b), ``slope``
         per year, and ``n``. With fewer than 3 values all but ``n`` are NaN.
+
+    See Also
+    --------
+    false_discovery_rate : Allows for the number of cells that are tested.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> flow = xr.DataArray([9, 8, 8.5, 7, 6, 6.5, 5, 4], {"time": range(2001, 2009)})
+    >>> found = flow.drought.trend()
+    >>> round(found.slope.item(), 2), round(found.p_value.item(), 3)
+    (-0.67, 0.004)
     """
     require_choice("autocorrelation", autocorrelation, (None, "ar1", "hamed_rao"))
     series = select(data, var)

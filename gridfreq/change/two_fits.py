@@ -21,6 +21,7 @@ from gridfreq.fits.records import UNBROKEN, VALUE
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import log_g_at_periods, periods_at_log_g
 from gridfreq.status import Status
+from gridfreq.typing import Correlation, Numbers
 from gridfreq.uncertainty.plausible import Plausible, PlausibleCurves
 
 #: The earlier fit's plausible levels are handed on as this many quantiles, to bound the memory.
@@ -56,11 +57,11 @@ class ChangeStatus(IntEnum):
 def change(
     fit: xr.Dataset,
     other: xr.Dataset,
-    periods: Any,
+    periods: Numbers,
     *,
     level: float | None = 0.9,
     n_boot: int = 600,
-    correlation: Any = "estimate",
+    correlation: Correlation = "estimate",
     seed: int = 0,
 ) -> xr.Dataset:
     """Compare the return levels of this fit with those of a later one.
@@ -85,6 +86,11 @@ def change(
         ``ratio``, and the ``new_return_period`` of the old level, each with ``_lower`` and
         ``_upper``; the ``p_value`` of no change, and as ``q_value`` the same after control of the
         false-discovery rate over the cells; and a ``status``, which `ChangeStatus` names.
+
+    See Also
+    --------
+    ensemble_summary : Sums up the changes of several climate models.
+    attribute : Compares two climates within one fit that has covariates.
 
     Examples
     --------

@@ -24,6 +24,7 @@ from gridfreq.estimators import Sample
 from gridfreq.events.blocks import Blocks
 from gridfreq.events.peaks import constant_threshold, finite
 from gridfreq.events.spans import Span, elapsed_years, is_duration, span_seconds
+from gridfreq.typing import CellValues
 
 #: With fewer events, no test is made.
 MIN_EVENTS = 5
@@ -46,7 +47,7 @@ def poisson_checks(
     data: Data,
     var: Hashable | None = None,
     *,
-    threshold: Any = 0,
+    threshold: CellValues = 0,
     dead_time: int | Literal["duration"] = 0,
     block: int | None = None,
     year_start: int = 1,
@@ -77,7 +78,7 @@ def poisson_checks(
     n_sim, seed : int
         The number of simulated samples behind ``ks_p_value``, and their seed.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -85,6 +86,24 @@ def poisson_checks(
         Per cell ``n``, ``rate`` and three statistics, each with a ``*_p_value``: ``dispersion`` of
         the counts, ``ks`` of the waiting times, and the lag-1 Kendall ``tau`` of the sizes. They
         are NaN with fewer than 5 events.
+
+    See Also
+    --------
+    threshold_diagnostics : Follows the dispersion index over a range of thresholds.
+
+    References
+    ----------
+    Abaurrea, J. and Cebrián, A. C. (2002). Drought analysis based on a cluster Poisson model:
+    distribution of the most severe drought. Climate Research 22.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> events = rain.drought.events(quantile=0.03)
+    >>> found = events.drought.poisson_checks("deficit", dead_time="duration", n_sim=99)
+    >>> round(found.dispersion.item(), 2), round(found.dispersion_p_value.item(), 2)
+    (0.94, 0.84)
     """
     series = select(data, var)
     axis = TimeAxis.of(series, dim)
@@ -183,7 +202,7 @@ def event_autocorrelation(
     *,
     width: Span = 5,
     classes: int = 10,
-    threshold: Any = 0,
+    threshold: CellValues = 0,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Correlate the sizes of events by the time between them.
@@ -201,13 +220,31 @@ def event_autocorrelation(
     threshold : float or array
         Events are the values above it, as in ``fit``.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     Dataset
         Pearson's ``autocorrelation`` between the earlier and the later size, NaN with fewer than 3
         ``pairs``. ``lag`` is the longest lag of each class, in years (days, if `width` is a time).
+
+    See Also
+    --------
+    poisson_checks : Tests the arrivals, and the sizes of successive events.
+
+    References
+    ----------
+    Caruso, M. F. (2023). Extremes in the hydrological cycle: a metastatistical framework applied to
+    extreme coastal flooding and droughts. Doctoral thesis, University of Padova.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> events = rain.drought.events(quantile=0.2)
+    >>> found = events.drought.event_autocorrelation("deficit", width=1, classes=3)
+    >>> found.autocorrelation.values.round(3)
+    array([-0.001,  0.052, -0.053])
     """
     series = select(data, var)
     axis = TimeAxis.of(series, dim)

@@ -1,6 +1,6 @@
 """Two sources of one series, such as a proxy and instruments (Caruso's thesis, 4.3.1)."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -22,10 +22,10 @@ _CORE = ("own step", "other step")
 
 def compare(
     data: Data,
-    var: Any = None,
+    var: Hashable | Data | None = None,
     other: Data | None = None,
     *,
-    lags: Any = 0,
+    lags: int | Sequence[int] | np.ndarray = 0,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Correlate a series with another, and fit a line that allows errors in both.
@@ -43,13 +43,25 @@ def compare(
         Pair each step with the one this many steps earlier in `other`. A sequence adds the
         dimension ``lag``.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     Dataset
         ``n``, ``pearson``, ``spearman``, and the total-least-squares line
         ``other = tls_intercept + tls_slope * series``. With fewer than 3 pairs they are NaN.
+
+    See Also
+    --------
+    contingency : Compares the two by classes.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> gauge = xr.DataArray([1, 3, 2, 5, 4], {"time": range(2001, 2006)})
+    >>> found = gauge.drought.compare(2 * gauge + 1)
+    >>> round(found.pearson.item(), 2), round(found.tls_slope.item(), 2)
+    (1.0, 2.0)
     """
     shifts = np.atleast_1d(lags)
     if shifts.dtype.kind not in "iu" or shifts.ndim > 1:
@@ -74,7 +86,7 @@ def compare(
 
 def contingency(
     data: Data,
-    var: Any = None,
+    var: Hashable | Data | None = None,
     other: Data | None = None,
     *,
     classes: int = 3,
@@ -96,6 +108,18 @@ def contingency(
     -------
     DataArray
         Counts along ``category`` and ``other_category``, both from 1 for the lowest values.
+
+    See Also
+    --------
+    compare : Correlates the two.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> gauge = xr.DataArray([1, 2, 3, 4, 5, 6], {"time": range(2001, 2007)})
+    >>> proxy = gauge.copy(data=[1, 2, 3, 5, 4, 6])
+    >>> gauge.drought.contingency(proxy).values.tolist()
+    [[2, 0, 0], [0, 1, 1], [0, 1, 1]]
     """
     classes = require_count("classes", classes, 2)
     inputs, (pairs,) = _paired(data, var, other, np.array([0]), dim)

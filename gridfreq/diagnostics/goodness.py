@@ -25,6 +25,7 @@ from gridfreq.fits.levels import curve_inputs, origin
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import parameters_of
 from gridfreq.regional.labels import Regions, by_region
+from gridfreq.typing import Correlation
 from gridfreq.uncertainty.bootstrap import Bootstrap, Draw, Replicates
 from gridfreq.uncertainty.plausible import checked_replicates
 
@@ -49,14 +50,15 @@ def goodness_of_fit(
     global_alpha: float = 0.1,
     against: Literal["fit", "site"] = "fit",
     outside: Literal["count", "drop"] = "count",
-    correlation: Any = "estimate",
+    correlation: Correlation = "estimate",
     observed: xr.DataArray | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
     """Test whether the fitted values could come from the law F, by a parametric bootstrap.
 
-    Each replicate is fitted anew. For the MEVD the whole record's F is tested, and with censoring
-    only the values above the cut.
+    The Anderson-Darling statistic of the record is compared with those of records that are drawn
+    from the fit. A small p-value speaks against the law. Each replicate is fitted anew. For the
+    MEVD the whole record's F is tested, and with censoring only the values above the cut.
 
     Parameters
     ----------
@@ -78,6 +80,7 @@ def goodness_of_fit(
         `from_parameters`, or of a fit to other years. If it lacks the smaller events, as an
         excess over a higher threshold does, it is held against the law of those that it has.
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
 
     Returns
     -------
@@ -85,6 +88,25 @@ def goodness_of_fit(
         Per cell: ``a2``, ``p_value``, ``critical``, ``rejected``, ``n_outside`` and ``n_failed``
         (replicates with no fit). Per region: ``global_p_value``, ``global_critical``, and
         ``local_alpha``, the p-value at or below which one site makes its region fail.
+
+    See Also
+    --------
+    false_discovery_rate : Allows for the number of cells that are tested.
+    cross_validate : Compares models on years that they have not seen.
+
+    References
+    ----------
+    Strnad, F. et al. (2020). An index-flood statistical model for hydrological drought assessment.
+    Water 12, 1213.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.sel(catchment="S00").drought.fit(dist="gpd")
+    >>> test = fit.drought.goodness_of_fit(n_boot=99)
+    >>> round(test.a2.item(), 2), bool(test.rejected)
+    (0.36, False)
     """
     alpha, global_alpha = (
         require_fraction("alpha", alpha),
@@ -158,6 +180,17 @@ def false_discovery_rate(
     -------
     DataArray
         ``q_value``.
+
+    See Also
+    --------
+    goodness_of_fit, trend : Give maps of p-values.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> p_value = xr.DataArray([0.001, 0.03, 0.04, 0.6], dims="cell")
+    >>> p_value.drought.false_discovery_rate().values.round(3)
+    array([0.004, 0.053, 0.053, 0.6  ])
     """
     require_choice("method", method, ("bh", "by"))
     if isinstance(data, xr.Dataset) and var is None and "p_value" in data:

@@ -33,6 +33,25 @@ def summary(fit: xr.Dataset) -> Summary:
     Returns
     -------
     str
+        A few lines of text, to be printed.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.sel(catchment="S00").drought.fit(dist="gpd")
+    >>> print(fit.drought.summary())
+    Fit of synthetic annual maximum deficit volume (mm)
+    Model: block maxima, in 1-year blocks; the generalised Pareto law by L-moments.
+    <BLANKLINE>
+            1  fitted
+    <BLANKLINE>
+              value
+    location 0.1439
+    scale     2.968
+    shape    0.3502
+    p0       0.4261
+    n            66
     """
     return Summary("\n\n".join(_described(by_region(part)) for part, _ in parts(fit)))
 

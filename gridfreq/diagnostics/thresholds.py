@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import xarray as xr
@@ -25,6 +25,7 @@ from gridfreq.events.spans import Span, on_clock
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.pot import Pot
 from gridfreq.models.record import Record, nan_where
+from gridfreq.typing import Numbers
 
 _OWN = DISPERSION | {
     "n": ("number of events", "1"),
@@ -38,8 +39,8 @@ _OWN = DISPERSION | {
 
 def threshold_diagnostics(
     data: Data,
-    var: Any = None,
-    thresholds: Any = None,
+    var: Hashable | Numbers | None = None,
+    thresholds: Numbers | None = None,
     *,
     tail: Literal["upper", "lower"] = "upper",
     separation: Span | None = None,
@@ -52,7 +53,7 @@ def threshold_diagnostics(
     """Describe the events beyond each of a range of thresholds, to help choose one.
 
     Beyond a good threshold the dispersion index is near 1, the mean excess is linear, and the
-    GPD's shape and modified scale are constant.
+    shape and modified scale of the generalised Pareto distribution (GPD) are constant.
 
     Parameters
     ----------
@@ -74,7 +75,7 @@ def threshold_diagnostics(
     year_start, min_coverage
         See `block_maxima`.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -82,11 +83,30 @@ def threshold_diagnostics(
         Along ``threshold``: ``n``, ``rate``, ``dispersion`` and its ``dispersion_p_value``,
         ``mean_excess``, and the GPD's ``shape``, ``scale``, ``modified_scale`` and ``status``.
         Standard errors end in ``_se``.
+
+    See Also
+    --------
+    poisson_checks : Tests the events of the threshold that you choose.
+
+    References
+    ----------
+    Abaurrea, J. and Cebrián, A. C. (2002). Drought analysis based on a cluster Poisson model:
+    distribution of the most severe drought. Climate Research 22.
+
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. Springer.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> scan = rain.drought.threshold_diagnostics([80, 100, 120])
+    >>> scan.mean_excess.values.round(1)
+    array([41.3, 40.7, 42.6])
     """
     if thresholds is None and not isinstance(var, str):
-        var, thresholds = None, var
+        var, thresholds = None, cast(Numbers, var)
     require_choice("tail", tail, ("upper", "lower"))
-    series = select(data, var).drop_vars("threshold", errors="ignore")
+    series = select(data, cast(Hashable, var)).drop_vars("threshold", errors="ignore")
     axis = TimeAxis.of(series, dim)
     levels, along = _laid_out(thresholds, series, axis)
     scan = _Scan(

@@ -32,6 +32,7 @@ from gridfreq.models.base import log_g_at_periods
 from gridfreq.regional.base import SitePooling
 from gridfreq.regional.labels import named_variable
 from gridfreq.regional.pooling import chosen_pooling, pooling_options
+from gridfreq.typing import Numbers
 
 _USUAL_PERIODS = np.outer(10 ** np.arange(5), [2, 5, 10]).ravel()
 _POOLED_DIMS = ("pooled repeat", "pooled size", "pooled variable")
@@ -50,12 +51,12 @@ _DESCRIPTIONS = {
 
 def cross_validate(
     data: Data,
-    var: Any = None,
-    candidates: Mapping[str, Mapping[str, Any]] | None = None,
+    var: Hashable | Mapping[str, Mapping[str, object]] | None = None,
+    candidates: Mapping[str, Mapping[str, object]] | None = None,
     *,
     calibration: int | Sequence[int] | None = None,
     repeats: int = 100,
-    periods: Any = None,
+    periods: Numbers | None = None,
     block: int | None = None,
     year_start: int = 1,
     min_coverage: float = 0.8,
@@ -96,6 +97,24 @@ def cross_validate(
         and ``quantile_loss``. ``largest_nde_mean`` and ``largest_nde_rms`` are at the largest of
         those maxima. ``best`` numbers the candidates from 1; one that fails in a tenth of the
         repeats more than another (``n_failed``) cannot be best.
+
+    See Also
+    --------
+    goodness_of_fit : Tests one fit against its own record.
+
+    References
+    ----------
+    Caruso, M. F. (2023). Extremes in the hydrological cycle: a metastatistical framework applied to
+    extreme coastal flooding and droughts. Doctoral thesis, University of Padova.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> candidates = {"gev": {"dist": "gev"}, "gumbel": {"dist": "gumbel"}}
+    >>> errors = rain.drought.cross_validate(candidates, calibration=20, periods=[50], repeats=20)
+    >>> errors.nde_rms.squeeze().to_series().round(2).to_dict()
+    {'gev': 0.16, 'gumbel': 0.14}
     """
     if candidates is None and isinstance(var, Mapping):
         var, candidates = None, var

@@ -38,23 +38,29 @@ def block_maxima(
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several.
+        The name of the variable to use. It may be left out if there is only one.
     block : int
-        Years in a block, counted from the first year of the time axis.
+        The number of years in a block. Blocks are counted from the first year of the time axis.
     year_start : int
         The month in which a year starts. A water year is named by the year in which it starts.
     min_coverage : float
-        A block with a smaller share of its steps, or of its season's, observed is missing.
+        The share of a block's steps (or of its season's) that must be observed. A block with less
+        counts as missing.
     months : sequence of int, optional
         Take only this season of each year. One across New Year, such as ``[12, 1, 2]``, stays in
         one piece, and is named by the year in which it starts.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     DataArray
         Along ``year``, the block's first year. A block with no event is 0, a missing one NaN.
+
+    See Also
+    --------
+    block_minima : The lowest values, as for low flows.
+    fit : Takes the block maxima itself, so it does not need this step.
 
     Examples
     --------
@@ -83,7 +89,8 @@ def block_minima(
     Parameters
     ----------
     smooth : int
-        The steps in a mean. They lie within the block and the season, and none is missing.
+        The number of steps that are averaged, such as 7 for the 7-day low flow. A mean counts only
+        if all its steps are observed, and lie within the block and the season.
     var, block, year_start, min_coverage, months, dim
         See `block_maxima`. Start the year in the wet season, so that it cuts no drought in two.
 
@@ -91,6 +98,16 @@ def block_minima(
     -------
     DataArray
         Along ``year``, the block's first year. A missing block is NaN.
+
+    See Also
+    --------
+    fit : With ``model="minima"`` it fits these values.
+    severity_duration : Return levels for several lengths of the mean.
+
+    References
+    ----------
+    Gustard, A. and Demuth, S., editors (2009). Manual on Low-flow Estimation and Prediction. WMO-
+    No. 1029.
 
     Examples
     --------

@@ -17,13 +17,14 @@ from gridfreq.cf.variables import Data, cell_template, select
 from gridfreq.errors import InputError
 from gridfreq.events.spans import Span, on_clock
 from gridfreq.events.threshold import along_time, quantile_threshold
+from gridfreq.typing import CellValues
 
 
 def peaks(
     data: Data,
     var: Hashable | None = None,
     *,
-    threshold: Any = None,
+    threshold: CellValues | None = None,
     quantile: float | None = None,
     separation: Span = "30D",
     dim: Hashable | None = None,
@@ -37,16 +38,16 @@ def peaks(
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several.
+        The name of the variable to use. It may be left out if there is only one.
     threshold : float or array
-        It may vary by cell, and be negative. A cell with a threshold of NaN is missing. One that
-        declares units, as ``"1.2 m"`` does, is converted.
+        The value that a peak must exceed. It may vary by cell, and be negative. A cell with a
+        threshold of NaN is missing. If it declares units, as ``"1.2 m"`` does, it is converted.
     quantile : float, optional
         Take this quantile of each cell's values as the threshold instead.
     separation : str, timedelta or int
         The least time between two peaks, such as "30D" or "72h". A number counts time steps.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -56,6 +57,19 @@ def peaks(
         the original scale, so convert units before this step, not after. ``peak`` needs a threshold
         of 0 or more: it is left out if a given one is negative, and NaN in the cells where a lazy
         one or a quantile turns out so.
+
+    See Also
+    --------
+    events : Runs below a threshold.
+    threshold_diagnostics : Helps to choose the threshold.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> days = xr.date_range("2001", periods=7)
+    >>> level = xr.DataArray([1, 7, 2, 6, 1, 9, 1], {"time": days})
+    >>> level.drought.peaks(threshold=5, separation="3D").peak.values
+    array([0., 7., 0., 0., 0., 9., 0.])
     """
     if (threshold is None) == (quantile is None):
         raise InputError("Pass either threshold= or quantile=, and only one of them.")

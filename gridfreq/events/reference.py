@@ -1,7 +1,6 @@
 """The reference period of a threshold or an index, and how much of it a record holds."""
 
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,7 @@ from gridfreq._types import Array
 from gridfreq.cf.calendars import are_dates, read_dates
 from gridfreq.cf.time import TimeAxis
 from gridfreq.errors import InputError, warn
-
-Period: TypeAlias = Sequence[Any] | slice | None
+from gridfreq.typing import Period
 
 #: A record that holds a smaller share of the reference years is warned of.
 _ENOUGH = 2 / 3
@@ -25,7 +23,7 @@ def in_period(series: xr.DataArray, axis: TimeAxis, period: Period) -> Array:
     inside = np.ones(len(axis.slot), dtype=bool)
     if period is None:
         return inside
-    ends = (period.start, period.stop) if isinstance(period, slice) else period
+    ends: Any = (period.start, period.stop) if isinstance(period, slice) else period
     if isinstance(ends, str) or np.shape(ends) != (2,):
         raise InputError(f"reference is {period!r}: pass (first, last), such as (1961, 1990).")
     for end, is_first in zip(ends, (True, False), strict=True):

@@ -27,6 +27,7 @@ from gridfreq.events.series import (
     spread_over_holes,
 )
 from gridfreq.events.threshold import Period, Season, along_time, quantile_threshold, rule_of
+from gridfreq.typing import CellValues
 
 Pooling: TypeAlias = Literal["time", "volume", "sequent_peak", "two_threshold"] | None
 
@@ -61,7 +62,7 @@ def events(
     data: Data,
     var: Hashable | None = None,
     *,
-    threshold: Any = None,
+    threshold: CellValues | None = None,
     quantile: float | None = None,
     by: Season = None,
     window: int | None = None,
@@ -73,7 +74,7 @@ def events(
     pooling: Pooling = None,
     max_gap: int | None = None,
     max_ratio: float | None = None,
-    normal: Any = None,
+    normal: CellValues | None = None,
     normal_quantile: float | None = None,
     min_duration: int = 1,
     min_deficit: float | str = 0,
@@ -85,10 +86,10 @@ def events(
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several.
+        The name of the variable to use. It may be left out if there is only one.
     threshold : float, str or array
-        It may vary by cell, and by ``month``, ``dayofyear`` or time step. One that declares
-        units, as ``"1 mm/day"`` does, is converted to the data's.
+        A step below this value is dry. It may vary by cell, and by ``month``, ``dayofyear`` or
+        time step. If it declares units, as ``"1 mm/day"`` does, it is converted to the data's.
     quantile, by, window, reference
         Derive the threshold from the data instead; see `threshold`.
     inclusive : bool
@@ -102,22 +103,23 @@ def events(
         First fill gaps of up to this many steps by linear interpolation, so that they cut no
         drought. The filled steps then count as observed.
     pooling : {None, "time", "volume", "sequent_peak", "two_threshold"}
-        Merge spells at most `max_gap` steps apart ("time"); do so only if the surplus between
-        them is under `max_ratio` times the deficit so far ("volume"); follow a reservoir until it
-        is full again ("sequent_peak"); or merge close spells unless the series reaches `normal`
-        between them, and measure the deficit against `normal` ("two_threshold").
+        How dry spells that follow each other closely are merged into one drought. "time" merges
+        spells that are at most `max_gap` steps apart. "volume" does so only if the surplus between
+        them is under `max_ratio` times the deficit so far. "sequent_peak" follows a reservoir until
+        it is full again. "two_threshold" merges close spells unless the series reaches `normal`
+        between them, and measures the deficit against `normal`.
     max_gap : int, optional
-        4 by default, and 6 for "two_threshold".
+        The most steps between two spells that are merged: 4 by default, and 6 for "two_threshold".
     max_ratio : float, optional
-        0.1 by default.
+        For "volume": the largest ratio of surplus to deficit that is bridged, 0.1 by default.
     normal, normal_quantile : optional
         The second threshold of "two_threshold", given like `threshold` or like `quantile`.
     min_duration, min_deficit : optional
-        Drop pooled events that are shorter or smaller.
+        Events that are shorter or smaller than this, after pooling, are dropped.
     measures : str or sequence of str, optional
         Give only these variables. In memory that saves time and space; lazily it is not needed.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -126,6 +128,27 @@ def events(
         ``relative_intensity`` and ``censored`` on the input's time axis: an event's value at its
         first step, 0 on other observed steps, NaN where the input is missing. On an event's later
         steps the zero has a minus sign, so that a period cut from the result still shows them.
+
+    See Also
+    --------
+    threshold : The threshold alone, to use on other data.
+    to_table : Lists the events, one a row.
+    fit : Fits a model to one of their measures.
+
+    References
+    ----------
+    Yevjevich, V. M. (1967). An objective approach to definitions and investigations of continental
+    hydrologic droughts. Hydrology Papers, Colorado State University.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> pdsi = xr.DataArray([1, -2, -3, 0, 2, -1.5, 0, 1], {"time": range(2001, 2009)})
+    >>> events = pdsi.drought.events(threshold=-1)
+    >>> events.deficit.values
+    array([ 0. ,  3. , -0. ,  0. ,  0. ,  0.5,  0. ,  0. ])
+    >>> events.duration.values
+    array([ 0.,  2., -0.,  0.,  0.,  1.,  0.,  0.])
     """
     min_duration = require_count("min_duration", min_duration, 0)
     pooling_options = _pooling_options(pooling, max_gap=max_gap, max_ratio=max_ratio)

@@ -1,15 +1,11 @@
 """One season of each year."""
 
-from collections.abc import Sequence
-from typing import TypeAlias
-
 import numpy as np
 
 from gridfreq._types import Array
 from gridfreq.cf.time import TimeAxis
 from gridfreq.errors import InputError
-
-Months: TypeAlias = int | Sequence[int] | None
+from gridfreq.typing import Months
 
 
 def checked_months(months: Months) -> tuple[int, ...] | None:

@@ -2,7 +2,6 @@
 
 from datetime import timedelta
 from numbers import Real
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,7 @@ from gridfreq._types import Array
 from gridfreq.cf import calendars
 from gridfreq.cf.time import TimeAxis
 from gridfreq.errors import InputError
-
-Span: TypeAlias = str | timedelta | np.timedelta64 | float
+from gridfreq.typing import Span
 
 
 def is_duration(span: object) -> bool:

@@ -26,13 +26,27 @@ def to_table(
     max_values : float
         Refuse at once if a variable has more values (cells times steps) than this.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     DataFrame
         The cell's labels, ``start``, ``end`` (the event's last step) and each event variable,
         ordered by cell and time.
+
+    See Also
+    --------
+    event_statistics : Counts and averages the events.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> pdsi = xr.DataArray([1, -2, -3, 0, 2, -1.5, 0, 1], {"time": range(2001, 2009)})
+    >>> events = pdsi.drought.events(threshold=-1)
+    >>> events.drought.to_table()[["start", "end", "deficit", "duration"]]
+       start   end  deficit  duration
+    0   2002  2003      3.0         2
+    1   2006  2006      0.5         1
     """
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value" if data.name is None else data.name)

@@ -40,25 +40,39 @@ def threshold(
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several.
+        The name of the variable to use. It may be left out if there is only one.
     quantile : float
-        Non-exceedance probability, interpolated linearly as in numpy. Q80 is 0.2.
+        The share of the values that lie below the threshold, interpolated linearly as in numpy.
+        The flow Q80, which is exceeded 80 % of the time, is the quantile 0.2.
     by : {None, "month", "dayofyear"}
-        One threshold, or one for each month or day of the year.
+        By default one threshold holds all year. This gives one for each month or day of the year.
     window : int, optional
         The days (or months) whose values are pooled, centred as in xarray's ``rolling``. It wraps
         round the year.
     reference : (first, last) or slice, optional
-        The years or dates to use, both ends included. A record that holds few of them is warned of.
+        The years or dates to use, both ends included. You are warned if the record has few of them.
     accumulate : int, optional
         Take the quantile of this moving sum, as `events` does.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     DataArray
         Per cell, and along ``month`` or ``dayofyear`` if `by` is given.
+
+    See Also
+    --------
+    events : Finds the runs below a threshold.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> round(rain.drought.threshold(quantile=0.2).item(), 1)
+    15.2
+    >>> rain.drought.threshold(quantile=0.2, by="month").sel(month=[1, 4]).values.round(1)
+    array([12. , 19.4])
     """
     series = select(data, var)
     axis = TimeAxis.of(series, dim)

@@ -34,7 +34,7 @@ def daily_maxima(
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several.
+        The name of the variable to use. It may be left out if there is only one.
     min_day_coverage : float
         A day with a smaller share of its steps observed is missing. By default it needs them all.
     min_months : float
@@ -42,12 +42,24 @@ def daily_maxima(
     year_start : int
         The month in which a year starts.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     DataArray
         Every day from the first to the last, stamped at midnight.
+
+    See Also
+    --------
+    remove_yearly_mean : Comes before this step.
+    peaks : Comes after it.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> level = xr.DataArray(range(48), {"time": xr.date_range("2001", periods=48, freq="h")})
+    >>> level.drought.daily_maxima(min_months=0).values
+    array([23., 47.])
     """
     series = select(data, var)
     axis = TimeAxis.of(series, dim)
@@ -86,6 +98,17 @@ def yearly_mean(
     -------
     DataArray
         Along ``year``.
+
+    See Also
+    --------
+    remove_yearly_mean : Subtracts these means.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> level = xr.DataArray(range(24), {"time": xr.date_range("2001", periods=24, freq="MS")})
+    >>> level.drought.yearly_mean().values.round(1)
+    array([ 5.5, 17.5])
     """
     series = select(data, var)
     axis = TimeAxis.of(series, dim)
@@ -118,18 +141,30 @@ def remove_yearly_mean(
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several.
+        The name of the variable to use. It may be left out if there is only one.
     min_months : float
         A year whose observed steps add up to fewer months is missing throughout.
     year_start : int
         The month in which a year starts.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     DataArray
         On the input's time axis.
+
+    See Also
+    --------
+    yearly_mean : The means that are subtracted.
+    shift : Puts a mean level back on a fit.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> level = xr.DataArray(range(24), {"time": xr.date_range("2001", periods=24, freq="MS")})
+    >>> level.drought.remove_yearly_mean().values[[0, 11, 12]].round(1)
+    array([-5.5,  5.5, -5.5])
     """
     series = select(data, var)
     axis = TimeAxis.of(series, dim)

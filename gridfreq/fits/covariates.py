@@ -24,6 +24,7 @@ from gridfreq.fits.joined import as_fit, finished
 from gridfreq.fits.nonstationary import LINKS, Terms
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.record import Record, nan_where
+from gridfreq.typing import Numbers
 
 TIME = "time"
 _CARRIED = ("offset", "drought_share", "longest_drought", "n_cut")
@@ -81,7 +82,7 @@ def fit_with_covariates(
     return finished(fit, replace(spec, covariates=terms.pairs))
 
 
-def at(fit: xr.Dataset, **values: Any) -> xr.Dataset:
+def at(fit: xr.Dataset, **values: Numbers) -> xr.Dataset:
     """Take a fit with covariates at given values of them.
 
     Parameters
@@ -93,6 +94,19 @@ def at(fit: xr.Dataset, **values: Any) -> xr.Dataset:
     -------
     Dataset
         A fit whose levels, periods and intervals are those of a climate that stays so.
+
+    See Also
+    --------
+    attribute : Compares the chance of one event in two climates.
+
+    Examples
+    --------
+    >>> import gridfreq, numpy as np, xarray as xr
+    >>> heat = np.arange(40) / 20 + np.resize([-1, 1, 1, -1], 40)
+    >>> heat = xr.DataArray(heat, {"time": range(1981, 2021)})
+    >>> fit = heat.drought.fit(dist="normal", covariates="time")
+    >>> fit.drought.at(time=[1990, 2020]).drought.return_level(10).values.ravel().round(2)
+    array([1.73, 3.23])
     """
     fit = as_fit(fit)
     spec = FitSpec.of(fit)

@@ -1,7 +1,6 @@
 """The largest event in a number of years (Abaurrea and Cebrián 2002, section 3)."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy
@@ -16,6 +15,7 @@ from gridfreq.errors import InputError
 from gridfreq.fits.joined import for_each_part
 from gridfreq.fits.levels import map_curves, origin
 from gridfreq.fits.spec import FitSpec
+from gridfreq.typing import Numbers
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 #: Normal scores at which the exact law is integrated, and how far from its mean a GEV's may lie.
@@ -24,25 +24,42 @@ _NAMES = ("mean_value", "median_value", "location", "scale", "shape")
 
 
 @for_each_part
-def largest(fit: xr.Dataset, years: Any) -> xr.Dataset:
+def largest(fit: xr.Dataset, years: Numbers) -> xr.Dataset:
     """Describe the largest event that a number of years will bring.
 
-    Its law is a GEV: exactly so for Poisson arrivals of exponential or GPD sizes, and otherwise
-    the one with the same quartiles (the penultimate approximation). Where the mean of that one is
-    over 4 % off, and for whole numbers, it is the GEV with the same L-moments, whose mean is exact.
+    Its law is given as a generalised extreme value distribution (GEV). That is exact for Poisson
+    arrivals of exponential or generalised Pareto sizes. Otherwise it is the GEV with the same
+    quartiles (the penultimate approximation). Where the mean of that one is over 4 % off, and for
+    whole numbers, it is the GEV with the same L-moments, whose mean is exact.
     A GEV cannot stand for a period with no event, so it and its mean are NaN where the chance of
     that is 25 % or more.
 
     Parameters
     ----------
     years : float or sequence of float
-        Lengths of the period.
+        The lengths of the period, in years.
 
     Returns
     -------
     Dataset
         ``mean_value``, ``median_value`` and the GEV's ``location``, ``scale`` and ``shape``, along
         ``years``. The mean is infinite from a shape of 1.
+
+    See Also
+    --------
+    return_level : The level that has a given chance in one year.
+
+    References
+    ----------
+    Abaurrea, J. and Cebrián, A. C. (2002). Drought analysis based on a cluster Poisson model:
+    distribution of the most severe drought. Climate Research 22.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> fit = gridfreq.from_parameters(model="pot", dist="exponential", scale=10, rate=2)
+    >>> fit.drought.largest([50, 100]).mean_value.values.round(1)
+    array([51.8, 58.8])
     """
     if FitSpec.of(fit).model.tail == "lower":
         raise InputError(

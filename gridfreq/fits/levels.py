@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,8 +17,7 @@ from gridfreq.errors import InputError, require_choice
 from gridfreq.fits.records import block_lengths
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import log_g_at_periods, periods_at_log_g
-
-Convention: TypeAlias = Literal["annual", "block"]
+from gridfreq.typing import Convention
 
 
 def return_level(

@@ -12,6 +12,7 @@ from gridfreq.fits.joined import finished
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models import DEFAULT_MODEL
 from gridfreq.status import Status
+from gridfreq.typing import Numbers
 
 
 def from_parameters(
@@ -21,7 +22,7 @@ def from_parameters(
     block: int = 1,
     units: str | None = None,
     long_name: str = "the values",
-    **parameters: Any,
+    **parameters: Numbers,
 ) -> xr.Dataset:
     """Make a fit from published or assumed parameters.
 
@@ -41,6 +42,13 @@ def from_parameters(
     -------
     Dataset
         A fit, without what only data can give (intervals and tests).
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> fit = gridfreq.from_parameters(dist="gev", location=20, scale=5, shape=0.1, units="mm")
+    >>> fit.drought.return_level([10, 100]).values.round(1)
+    array([32.6, 49.2])
     """
     spec = FitSpec.checked(model, dist, block=require_count("block", block))
     spec.require("given")

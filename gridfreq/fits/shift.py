@@ -15,9 +15,10 @@ from gridfreq.errors import InputError, require_choice
 from gridfreq.fits.joined import as_fit, for_each_part, marked
 from gridfreq.fits.levels import Convention, map_values
 from gridfreq.fits.spec import FitSpec
+from gridfreq.typing import CellValues, Numbers
 
 
-def shift(fit: xr.Dataset, amount: Any) -> xr.Dataset:
+def shift(fit: xr.Dataset, amount: CellValues | Mapping[str, CellValues]) -> xr.Dataset:
     """Raise every level of a fit, leaving the extremes about the mean as they are.
 
     Parameters
@@ -31,6 +32,19 @@ def shift(fit: xr.Dataset, amount: Any) -> xr.Dataset:
     -------
     Dataset
         The fit, with the rise added to its ``offset``. Levels, periods and intervals follow.
+
+    See Also
+    --------
+    sensitivity : How fast a return period falls with the rise.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> fit = gridfreq.from_parameters(dist="gumbel", location=100, scale=10, units="cm")
+    >>> round(fit.drought.return_period(150).item())
+    149
+    >>> round(fit.drought.shift("0.3 m").drought.return_period(150).item())
+    8
     """
     fit = as_fit(fit)
     quantity = FitSpec.of(fit).quantity
@@ -65,7 +79,9 @@ def _labelled(amount: Any, units: str | None) -> xr.DataArray:
 
 
 @for_each_part
-def sensitivity(fit: xr.Dataset, values: Any, *, convention: Convention = "annual") -> xr.DataArray:
+def sensitivity(
+    fit: xr.Dataset, values: Numbers, *, convention: Convention = "annual"
+) -> xr.DataArray:
     """Compute how fast the return period T of a fixed level falls as the mean level rises.
 
     The measure is ``(1 / T) dT / d(rise)``, which for yearly blocks is ``-T`` times the density
@@ -82,6 +98,22 @@ def sensitivity(fit: xr.Dataset, values: Any, *, convention: Convention = "annua
     -------
     DataArray
         ``sensitivity`` per unit of rise; NaN above the upper bound of the law.
+
+    See Also
+    --------
+    shift : The fit after a given rise.
+
+    References
+    ----------
+    Caruso, M. F. (2023). Extremes in the hydrological cycle: a metastatistical framework applied to
+    extreme coastal flooding and droughts. Doctoral thesis, University of Padova.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> fit = gridfreq.from_parameters(dist="gumbel", location=100, scale=10, units="cm")
+    >>> round(fit.drought.sensitivity(150).item(), 3)
+    -0.1
     """
     require_choice("convention", convention, ("annual", "block"))
     spec, quantity = FitSpec.of(fit), FitSpec.of(fit).quantity

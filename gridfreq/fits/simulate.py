@@ -42,6 +42,18 @@ def simulate(fit: xr.Dataset, years: int, *, seed: int = 0) -> xr.DataArray:
         Where nothing happens the value is 0, or a threshold that is lower. ``fit`` takes the record
         with the options that made this fit. So the events of an ``excess``, or of a shifted fit,
         come as an excess that carries its threshold.
+
+    See Also
+    --------
+    gridfreq.from_parameters : Makes a fit to draw from.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> fit = gridfreq.from_parameters(dist="exponential", scale=10)
+    >>> record = fit.drought.simulate(5000)
+    >>> record.sizes["year"], round(record.mean().item())
+    (5000, 10)
     """
     fit = as_fit(fit)
     spec = FitSpec.of(fit)

@@ -19,6 +19,7 @@ from gridfreq.hydrology.criteria import CRITERIA, SCORES, score, warm_up_steps
 from gridfreq.hydrology.inputs import observed_depth
 from gridfreq.hydrology.versions import INITIAL_GROUNDWATER, ORDER, VERSION
 from gridfreq.hydrology.weather import Weather
+from gridfreq.typing import CellValues, Numbers
 
 #: The search: so many populations, of at most so many generations, with so many members.
 _SEARCH = (3, 120, 24)
@@ -60,8 +61,8 @@ def calibrate_bilan(
     seed: int = 0,
     *,
     validation: tuple[int, int] | None = None,
-    area: Any = None,
-    lat: Any = None,
+    area: CellValues | None = None,
+    lat: Numbers | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Calibrate BILAN on every catchment, by a seeded global search.
@@ -93,13 +94,20 @@ def calibrate_bilan(
         The parameters, the scores of `runoff_scores` (also as ``validation_nse`` and so on),
         ``storage_drift`` as a share of the runoff, and ``status``: see `CalibrationStatus`.
 
+    See Also
+    --------
+    bilan : Runs the model with the result as its `parameters`.
+    bilan_ungauged : Carries the result over to catchments with no gauge.
+
     Examples
     --------
     >>> import gridfreq
-    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather")
-    >>> calibration = calibrate_bilan(data.precipitation, data.temperature, data.runoff)
-    >>> bool(calibration.nse.min() > 0.7)
-    True
+    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather").sel(catchment="S00")
+    >>> calibration = gridfreq.hydrology.calibrate_bilan(
+    ...     data.precipitation, data.temperature, data.runoff
+    ... )
+    >>> calibration.status.item(), round(calibration.nse.item(), 1)
+    (0, 0.8)
     """
     criterion = _PUBLISHED.get(str(criterion).lower(), str(criterion).lower())
     require_choice("criterion", criterion, CRITERIA)

@@ -15,6 +15,7 @@ from gridfreq.cf.variables import Data, select
 from gridfreq.errors import require_count
 from gridfreq.hydrology.inputs import depth_factors, observed_depth
 from gridfreq.hydrology.versions import Version
+from gridfreq.typing import CellValues
 
 
 class Criterion(NamedTuple):
@@ -78,7 +79,7 @@ def runoff_scores(
     observed: xr.DataArray,
     *,
     warm_up: int | None = None,
-    area: Any = None,
+    area: CellValues | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Score simulated runoff against the observed, on the steps that both have.
@@ -88,23 +89,28 @@ def runoff_scores(
     simulated : Dataset or DataArray
         A run, or its runoff.
     observed : DataArray
-    warm_up : int, optional
-    area : float or DataArray, optional
-    dim : str, optional
+        The observed depths, rates or discharge.
+    warm_up, area, dim : optional
         As in `calibrate_bilan`.
 
     Returns
     -------
     Dataset
-        ``nse``, ``kge``, ``log_nse``, ``mse``, ``mae``, ``mape``, the ``bias`` of the volume, and
-        the number of steps ``n``.
+        The Nash-Sutcliffe efficiency ``nse`` and that of the logarithms, ``log_nse``; the
+        Kling-Gupta efficiency ``kge``; the mean squared, absolute and relative errors ``mse``,
+        ``mae`` and ``mape``; the ``bias`` of the volume; and the number of steps ``n``.
+
+    See Also
+    --------
+    plot_runoff : Draws the two series.
 
     Examples
     --------
     >>> import gridfreq
-    >>> runoff = gridfreq.tutorial.open_dataset("synthetic_weather").runoff
-    >>> runoff_scores(runoff, runoff).nse.min().item()
-    1.0
+    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather").sel(catchment="S00")
+    >>> scores = gridfreq.hydrology.runoff_scores(1.1 * data.runoff, data.runoff)
+    >>> round(scores.nse.item(), 2), round(scores.bias.item(), 2)
+    (0.97, 0.1)
     """
     depth, observed, axis = runoff_pair(simulated, observed, area, dim)
     function = partial(_score_block, axis=axis, warm_up=warm_up_steps(warm_up, Version.of(axis)))

@@ -1,7 +1,7 @@
 """Observed and simulated runoff, through time and as flow-duration curves."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from gridfreq.cf.variables import Data
 from gridfreq.errors import InputError
 from gridfreq.hydrology.criteria import runoff_pair, score, warm_up_steps
 from gridfreq.hydrology.versions import Version
+from gridfreq.typing import CellValues, Panels, SiteLabel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,10 +21,10 @@ def plot_runoff(
     simulated: Data,
     observed: xr.DataArray,
     *,
-    site: Any = None,
+    site: SiteLabel | None = None,
     warm_up: int | None = None,
-    area: Any = None,
-    ax: Any = None,
+    area: CellValues | None = None,
+    ax: Panels | None = None,
     dim: Hashable | None = None,
 ) -> "Figure":
     """Draw one catchment's observed and simulated runoff, and their flow-duration curves.
@@ -37,6 +38,7 @@ def plot_runoff(
     site : label or mapping, optional
         The catchment's label, or ``{"lon": 14, "lat": 50}`` for the nearest.
     ax : two Axes, optional
+        The axes to draw on, one for each panel. By default a new figure is made.
 
     Returns
     -------
@@ -45,9 +47,11 @@ def plot_runoff(
     Examples
     --------
     >>> import gridfreq
-    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather")
+    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather").sel(catchment="S00")
     >>> run = gridfreq.hydrology.bilan(data.precipitation, data.temperature)
-    >>> figure = plot_runoff(run, data.runoff, site="S00")
+    >>> figure = gridfreq.hydrology.plot_runoff(run, data.runoff)
+    >>> figure.axes[0].get_xlabel()
+    'Year'
     """
     import matplotlib.pyplot as plt
 

@@ -18,10 +18,11 @@ from gridfreq.cf.variables import cell_template, conform, select
 from gridfreq.errors import InputError
 from gridfreq.hydrology.inputs import celsius, to_celsius
 from gridfreq.hydrology.versions import Version
+from gridfreq.typing import Numbers
 
 
 def oudin_pet(
-    temperature: xr.DataArray, lat: Any = None, *, dim: Hashable | None = None
+    temperature: xr.DataArray, lat: Numbers | None = None, *, dim: Hashable | None = None
 ) -> xr.DataArray:
     """Compute potential evapotranspiration by the formula of Oudin et al. (2005).
 
@@ -35,7 +36,7 @@ def oudin_pet(
     lat : float or DataArray, optional
         Degrees north, up to the poles; by default the data's own latitude.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -44,10 +45,11 @@ def oudin_pet(
 
     Examples
     --------
+    >>> import gridfreq, xarray as xr
     >>> time = xr.date_range("2001-07", periods=2, freq="MS")
     >>> temperature = xr.DataArray([18, 17], {"time": time}, attrs={"units": "degC"})
-    >>> round(oudin_pet(temperature, lat=50).values[0].item(), 2)
-    116.08
+    >>> gridfreq.hydrology.oudin_pet(temperature, lat=50).values.round(1)
+    array([116.1,  94.5])
     """
     temperature = select(temperature)
     axis = TimeAxis.of(temperature, dim)

@@ -20,6 +20,7 @@ from gridfreq.hydrology.calibration import DRIFT_WARNING, CalibrationStatus
 from gridfreq.hydrology.inputs import of_selected
 from gridfreq.hydrology.versions import INITIAL_GROUNDWATER, VERSION, Version
 from gridfreq.hydrology.weather import Weather
+from gridfreq.typing import Numbers
 
 # name: (published symbol, long name)
 _FLUXES = {
@@ -51,10 +52,10 @@ def bilan(
     precipitation: xr.DataArray,
     temperature: xr.DataArray,
     pet: xr.DataArray | None = None,
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: Mapping[str, Numbers] | xr.Dataset | None = None,
     *,
-    lat: Any = None,
-    initial: Mapping[Any, Any] | None = None,
+    lat: Numbers | None = None,
+    initial: Mapping[str, Numbers] | xr.Dataset | None = None,
     variables: str | Sequence[str] | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
@@ -78,7 +79,7 @@ def bilan(
     variables : str or list of str, optional
         Give only these results, to save memory.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -86,13 +87,23 @@ def bilan(
         ``runoff`` and the other fluxes in mm a step, the stores in mm, and the ``regime``. A cell
         starts at its first step with weather, and is NaN from its next step without.
 
+    See Also
+    --------
+    calibrate_bilan : Finds the parameters from observed runoff.
+
+    References
+    ----------
+    Kašpárek, L., Hanel, M., Horáček, S., Máca, P. and Vizina, A. (2016). Bilan water balance model.
+    R package, T. G. Masaryk Water Research Institute.
+
     Examples
     --------
     >>> import gridfreq
-    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather")
-    >>> run = bilan(data.precipitation, data.temperature, parameters={"Spa": 120})
-    >>> run.runoff.attrs["units"]
-    'mm'
+    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather").sel(catchment="S00")
+    >>> weather = data.precipitation, data.temperature
+    >>> run = gridfreq.hydrology.bilan(*weather, parameters={"Spa": 120})
+    >>> run.runoff.sel(time=slice("2003-03", "2003-05")).values.round(1)
+    array([48.4, 55.7, 57. ])
     """
     known = _made_by(initial) or _made_by(parameters)
     weather, inputs = Weather.of(precipitation, temperature, pet, lat, dim, known)

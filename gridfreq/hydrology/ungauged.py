@@ -1,7 +1,6 @@
 """Runoff where there is no gauge, from the parameters of other catchments."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,6 +14,7 @@ from gridfreq.errors import InputError, require_count, warn
 from gridfreq.hydrology.calibration import CalibrationStatus
 from gridfreq.hydrology.simulation import bilan
 from gridfreq.hydrology.versions import ORDER, VERSION
+from gridfreq.typing import Numbers
 
 #: Polygons that share less of the smaller one than this only have a roughly drawn common border.
 _SLIVER = 0.01
@@ -28,7 +28,7 @@ def bilan_ungauged(
     donors: xr.Dataset,
     n_donors: int = 5,
     leave_out: bool = False,
-    lat: Any = None,
+    lat: Numbers | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Run the donors' parameters on each catchment's own weather, and average the runoff.
@@ -56,14 +56,21 @@ def bilan_ungauged(
     Dataset
         ``runoff`` in mm a step; and along ``donor``, each one's ``donor_label`` and ``weight``.
 
+    References
+    ----------
+    Strnad, F. et al. (2020). An index-flood statistical model for hydrological drought assessment.
+    Water 12, 1213.
+
     Examples
     --------
     >>> import gridfreq
-    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather")
-    >>> weather = data.precipitation, data.temperature
-    >>> donors = gridfreq.hydrology.calibrate_bilan(*weather, data.runoff)
-    >>> bilan_ungauged(*weather, donors=donors, leave_out=True).sizes["donor"]
-    5
+    >>> from gridfreq.hydrology import bilan_ungauged, calibrate_bilan
+    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather").sel(time=slice("2011", None))
+    >>> gauged, ungauged = data.sel(catchment=["S01", "S02"]), data.sel(catchment=["S00"])
+    >>> donors = calibrate_bilan(gauged.precipitation, gauged.temperature, gauged.runoff)
+    >>> run = bilan_ungauged(ungauged.precipitation, ungauged.temperature, donors=donors)
+    >>> run.weight.values.round(2)
+    array([[0.75, 0.25]])
     """
     require_result(donors, "calibrate_bilan", "Spa", "status")
     n_donors = require_count("n_donors", n_donors)

@@ -6,7 +6,6 @@ from collections.abc import Hashable
 from contextlib import suppress
 from functools import partial
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,13 +16,14 @@ from gridfreq.cf.conversion import in_units
 from gridfreq.cf.variables import cell_template, conform
 from gridfreq.errors import InputError
 from gridfreq.indices.inputs import MILLIMETRES_AN_INCH, WaterBalance
+from gridfreq.typing import CellValues
 
 
 def pdsi(
     precipitation: xr.DataArray,
     pet: xr.DataArray,
     *,
-    awc: Any = 100,
+    awc: CellValues = 100,
     self_calibrating: bool = False,
     reference: tuple[int, int] | None = None,
     dim: Hashable | None = None,
@@ -41,7 +41,7 @@ def pdsi(
     reference : (first, last), optional
         The years of calibration; by default all whole years.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -49,6 +49,19 @@ def pdsi(
         ``pdsi``, from the first January on. A water balance cannot skip a month, so a cell that
         lacks one is NaN throughout, as is one that cannot be calibrated, or whose evaporation
         has the wrong sign.
+
+    See Also
+    --------
+    gridfreq.hydrology.oudin_pet : Potential evaporation from temperature.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather").sel(catchment="S00")
+    >>> pet = gridfreq.hydrology.oudin_pet(data.temperature)
+    >>> index = gridfreq.indices.pdsi(data.precipitation, pet, awc=150)
+    >>> index.sel(time=slice("2003-08", "2003-10")).values.round(1)
+    array([-0.9,  0.2,  0.6])
     """
     _climate_indices()
     balance, inputs = WaterBalance.of(precipitation, pet, dim)

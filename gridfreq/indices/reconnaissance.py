@@ -40,12 +40,25 @@ def rdi(
     reference : (first, last), optional
         The years that set the mean and the standard deviation; all by default.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     DataArray
         ``rdi``; NaN where a sum lacks a month or has no evaporation.
+
+    See Also
+    --------
+    gridfreq.hydrology.oudin_pet : Potential evaporation from temperature.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> data = gridfreq.tutorial.open_dataset("synthetic_weather").sel(catchment="S00")
+    >>> pet = gridfreq.hydrology.oudin_pet(data.temperature)
+    >>> index = gridfreq.indices.rdi(data.precipitation, pet, accumulate=6)
+    >>> index.sel(time=slice("2003-06", "2003-08")).values.round(1)
+    array([-0.6,  0.3, -0.5])
     """
     balance, inputs = WaterBalance.of(precipitation, pet, dim)
     steps, axis = require_count("accumulate", accumulate), balance.axis

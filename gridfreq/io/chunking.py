@@ -14,6 +14,7 @@ from gridfreq.errors import InputError
 from gridfreq.io.scratch import temporary_path
 from gridfreq.io.sources import Location
 from gridfreq.io.staging import rechunk_on_disk
+from gridfreq.typing import SameData
 
 #: Values in a chunk, which the analysis holds in double precision.
 CHUNK_VALUES = CHUNK_BYTES // 8
@@ -46,7 +47,9 @@ def stored_chunks(variable: xr.Variable, along: Collection[Hashable]) -> dict[Ha
     }
 
 
-def series_wise(data: Any, *, dim: Hashable | None = None, scratch: Location | None = None) -> Any:
+def series_wise(
+    data: SameData, *, dim: Hashable | None = None, scratch: Location | None = None
+) -> SameData:
     """Rechunk lazy data so that each chunk holds whole series, in bounded memory.
 
     `open_dataset` does this itself. Call it on data that were opened otherwise, or on a part of
@@ -55,8 +58,9 @@ def series_wise(data: Any, *, dim: Hashable | None = None, scratch: Location | N
     Parameters
     ----------
     data : Dataset or DataArray
+        The data, in any chunks.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
     scratch : str or path, optional
         The folder for an uncompressed copy, needed where the data are stored a map at a time and
         are large. Without it, a cluster on other machines shuffles the data among its workers,
@@ -65,6 +69,15 @@ def series_wise(data: Any, *, dim: Hashable | None = None, scratch: Location | N
     Returns
     -------
     Dataset or DataArray
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> maps = gridfreq.tutorial.open_dataset("synthetic_weather").runoff.chunk(time=120)
+    >>> maps.chunksizes["time"]
+    (120, 120, 120, 120)
+    >>> gridfreq.series_wise(maps).chunksizes["time"]
+    (480,)
     """
     time = find_time(data, dim)
     if isinstance(data, xr.DataArray):

@@ -32,6 +32,20 @@ def read_polygons(
     -------
     DataArray
         ``geometry`` as well-known text, which netCDF and zarr can hold.
+
+    See Also
+    --------
+    DroughtAccessor.catchment_means : Averages a grid over the polygons.
+
+    Examples
+    --------
+    >>> import gridfreq, json, pathlib
+    >>> outline = {"type": "Polygon", "coordinates": [[[14, 49], [15, 49], [15, 50], [14, 49]]]}
+    >>> basin = {"type": "Feature", "properties": {"name": "Otava"}, "geometry": outline}
+    >>> text = json.dumps({"type": "FeatureCollection", "features": [basin]})
+    >>> _ = pathlib.Path("basins.geojson").write_text(text)
+    >>> gridfreq.read_polygons("basins.geojson", label="name").catchment.values.tolist()
+    ['Otava']
     """
     import shapely
 

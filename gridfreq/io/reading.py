@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from xarray.core.types import T_Chunks
 
 from gridfreq.cf.variables import variable_name
 from gridfreq.errors import InputError, warn
@@ -46,11 +47,11 @@ def open_dataset(
     decimal: Literal[".", ","] | None = None,
     separator: str | None = None,
     encoding: str | None = None,
-    chunks: Any = None,
+    chunks: T_Chunks = None,
     scratch: Location | None = None,
-    storage_options: Mapping[str, Any] | None = None,
+    storage_options: Mapping[str, object] | None = None,
 ) -> xr.Dataset:
-    """Open grids, tables or agencies' files as one lazy Dataset.
+    r"""Open grids, tables or agencies' files as one lazy Dataset.
 
     The format, and the agency if there is one, are recognised by the content.
     No option is needed unless an error or a warning names it.
@@ -102,6 +103,18 @@ def open_dataset(
     Returns
     -------
     Dataset
+
+    See Also
+    --------
+    save : Writes a result.
+
+    Examples
+    --------
+    >>> import gridfreq, pathlib
+    >>> _ = pathlib.Path("gauge.csv").write_text("year,flow\n2001,3.2\n2002,-9\n2003,2.7\n")
+    >>> data = gridfreq.open_dataset("gauge.csv", missing=-9, units="m3 s-1")
+    >>> data.flow.values
+    array([3.2, nan, 2.7])
     """
     options = ReadOptions(
         reader=reader,

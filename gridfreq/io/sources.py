@@ -5,13 +5,12 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from gridfreq.errors import InputError
 from gridfreq.io import archives
 from gridfreq.io.scratch import temporary_path
-
-Location: TypeAlias = str | os.PathLike[str]
+from gridfreq.typing import Location
 
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 #: A reader recognises a file by this many of its first bytes.

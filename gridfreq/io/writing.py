@@ -34,12 +34,26 @@ def save(
     data : Dataset, DataArray or DataFrame
         A DataFrame goes to CSV, xlsx or Parquet only.
     path : str or path
+        The file to write.
     overwrite : bool
         Replace an existing file. One that `data` were read from is never replaced.
 
     Returns
     -------
     Path
+        The file that was written.
+
+    See Also
+    --------
+    open_dataset : Reads the file again.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> fit = gridfreq.from_parameters(dist="exponential", scale=10)
+    >>> path = gridfreq.save(fit, "fit.nc")
+    >>> round(gridfreq.open_dataset(path).drought.return_level(100).values.item(), 1)
+    46.1
     """
     if "://" in os.fspath(path):
         raise InputError(f"{path!r} is a URL: save to a local path, then upload the file.")

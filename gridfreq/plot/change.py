@@ -15,6 +15,7 @@ from gridfreq.fits.records import RECORD_DIMS
 from gridfreq.fits.spec import FitSpec
 from gridfreq.plot import canvas, maps, style
 from gridfreq.plot.site import Site
+from gridfreq.typing import Panels, SiteLabel
 from gridfreq.uncertainty.intervals import interval
 from gridfreq.uncertainty.predictive import return_level
 
@@ -22,7 +23,7 @@ from gridfreq.uncertainty.predictive import return_level
 _AGREED = 0.8
 
 
-def change(changes: xr.Dataset, var: str = "ratio", **options: Any) -> Figure:
+def change(changes: xr.Dataset, var: str = "ratio", **options: object) -> Figure:
     """Map the result of ``change``, ``ensemble_summary`` or ``attribute``, with worse in red.
 
     Cells are hatched where the change is significant after control of the false-discovery rate,
@@ -34,6 +35,16 @@ def change(changes: xr.Dataset, var: str = "ratio", **options: Any) -> Figure:
         The ratio is drawn as a change in per cent.
     **options
         Those of `map`.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> scale = xr.DataArray([[8, 9], [11, 14]], {"lat": [49.5, 50.5], "lon": [14.5, 15.5]})
+    >>> old = gridfreq.from_parameters(dist="exponential", scale=xr.full_like(scale, 10))
+    >>> new = gridfreq.from_parameters(dist="exponential", scale=scale)
+    >>> figure = old.drought.change(new, 100, level=None).drought.plot.change()
+    >>> figure.get_suptitle() or figure.axes[0].get_title()
+    '100-year'
     """
     require_choice(
         "var", var, ("ratio", "difference", "intensity_change", "intensity_change_percent")
@@ -62,8 +73,8 @@ def change(changes: xr.Dataset, var: str = "ratio", **options: Any) -> Figure:
     sizes = abs(values.values[np.isfinite(values.values)])
     reach = (np.percentile(sizes, 98 if sizes.size > 100 else 100) if sizes.size else 0) or 1
     colours = "RdBu" if changes.attrs.get("tail") == "lower" else "RdBu_r"
-    layers |= {"cmap": colours, "vmin": -reach, "vmax": reach}
-    return maps.map(values, **layers | options)
+    layers |= {"cmap": colours, "vmin": -reach, "vmax": reach} | options
+    return maps.map(values, **layers)
 
 
 def climates(
@@ -72,10 +83,10 @@ def climates(
     *,
     value: float | None = None,
     labels: tuple[str, str] = ("Before", "After"),
-    site: Any = None,
+    site: SiteLabel | None = None,
     longest: float = 500,
     level: float | None = 0.9,
-    ax: Any = None,
+    ax: Panels | None = None,
 ) -> Figure:
     """Draw one site's return levels in two climates, and mark an event.
 
@@ -89,6 +100,14 @@ def climates(
         The names of the two climates.
     site, longest, level, ax
         See `return_level`.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> old, new = (gridfreq.from_parameters(dist="exponential", scale=s) for s in (10, 15))
+    >>> figure = old.drought.plot.climates(new, value=40, level=None)
+    >>> figure.axes[0].get_xlabel()
+    'Return period (years)'
     """
     spec, periods = FitSpec.of(fit), np.geomspace(1.2, longest, 40)
     own = (*RECORD_DIMS, *(() if "region" in fit["status"].dims else ("region",)))

@@ -11,6 +11,7 @@ from gridfreq.cf.variables import require_result
 from gridfreq.errors import InputError
 from gridfreq.plot import canvas, style
 from gridfreq.plot.site import Site
+from gridfreq.typing import Panels, SiteLabel
 
 _SCANNED = {
     "mean_excess": "mean excess",
@@ -21,10 +22,21 @@ _SCANNED = {
 _CROSSED = ("candidate", "calibration", "return_period")
 
 
-def threshold_diagnostics(scan: xr.Dataset, *, site: Any = None, ax: Any = None) -> Figure:
+def threshold_diagnostics(
+    scan: xr.Dataset, *, site: SiteLabel | None = None, ax: Panels | None = None
+) -> Figure:
     """Draw one site's ``threshold_diagnostics`` in four panels, with 95 % bands where known.
 
     For `site`, see `series`.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> scan = rain.drought.threshold_diagnostics([60, 80, 100, 120])
+    >>> figure = scan.drought.plot.threshold_diagnostics()
+    >>> len(figure.axes)
+    4
     """
     require_result(scan, "threshold_diagnostics", *_SCANNED)
     chosen = Site.find(scan, site, scan["mean_excess"].dims[:1])
@@ -54,7 +66,11 @@ def threshold_diagnostics(scan: xr.Dataset, *, site: Any = None, ax: Any = None)
 
 
 def cross_validation(
-    result: xr.Dataset, *, site: Any = None, calibration: int | None = None, ax: Any = None
+    result: xr.Dataset,
+    *,
+    site: SiteLabel | None = None,
+    calibration: int | None = None,
+    ax: Panels | None = None,
 ) -> Figure:
     """Draw the errors of ``cross_validate`` by candidate.
 
@@ -68,10 +84,21 @@ def cross_validation(
     calibration : int, optional
         The calibration size of the left panel; by default the largest.
     ax : sequence of two Axes, optional
+        The axes to draw on, one for each panel. By default a new figure is made.
 
     Returns
     -------
     Figure
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> candidates = {"gev": {"dist": "gev"}, "gumbel": {"dist": "gumbel"}}
+    >>> errors = rain.drought.cross_validate(candidates, calibration=[10, 20], repeats=20)
+    >>> figure = errors.drought.plot.cross_validation()
+    >>> figure.axes[0].get_xlabel()
+    'Return period (years)'
     """
     require_result(result, "cross_validate", "nde_mean", "largest_nde_rms")
     errors = result[["nde_mean", "largest_nde_rms"]]

@@ -1,7 +1,6 @@
 """How many regions the cells fall into."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,12 +13,22 @@ from gridfreq.plot import canvas, style
 from gridfreq.regional.cluster import cluster
 from gridfreq.regional.features import feature_inputs, feature_table
 from gridfreq.regional.partitions import WARD_EXACT_ROWS, subsample
+from gridfreq.typing import Panels
 
 _MOST_LEAVES = 50
 
 
-def gap_statistic(curve: xr.Dataset, *, ax: Any = None) -> Figure:
-    """Draw the result of ``gap_statistic``, with its standard errors and the k that it chooses."""
+def gap_statistic(curve: xr.Dataset, *, ax: Panels | None = None) -> Figure:
+    """Draw the result of ``gap_statistic``, with its standard errors and the k that it chooses.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> traits = xr.Dataset({"elevation": ("site", [200, 230, 250, 210, 900, 950, 920])})
+    >>> figure = traits.drought.gap_statistic(method="ward", max_k=3).drought.plot.gap_statistic()
+    >>> figure.axes[0].get_xlabel()
+    'Number of regions'
+    """
     require_result(curve, "gap_statistic", "gap", "gap_se", "best_k")
     curve = curve.compute()
     best = curve.sel(k=curve["best_k"])
@@ -39,7 +48,7 @@ def dendrogram(
     *,
     k: int = 1,
     standardize: bool = True,
-    ax: Any = None,
+    ax: Panels | None = None,
     dim: Hashable | None = None,
 ) -> Figure:
     """Draw the tree of Ward's method on per-cell variables.
@@ -53,10 +62,19 @@ def dendrogram(
     standardize, dim
         See ``cluster``.
     ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     Figure
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> traits = xr.Dataset({"elevation": ("site", [200, 230, 250, 210, 900, 950, 920])})
+    >>> figure = traits.drought.plot.dendrogram(k=2)
+    >>> figure.axes[0].get_ylabel()
+    'Ward distance (standard deviations)'
     """
     inputs = xr.Dataset(feature_inputs(data, dim)).compute()
     cells = [name for name in inputs.dims if name != "feature"]

@@ -1,7 +1,5 @@
 """Severity-duration-frequency curves."""
 
-from typing import Any
-
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
@@ -11,12 +9,24 @@ from gridfreq.cf.variables import require_result
 from gridfreq.errors import InputError
 from gridfreq.plot import canvas, style
 from gridfreq.plot.site import Site
+from gridfreq.typing import Panels, SiteLabel
 
 
-def severity_duration(curves: xr.Dataset, *, site: Any = None, ax: Any = None) -> Figure:
+def severity_duration(
+    curves: xr.Dataset, *, site: SiteLabel | None = None, ax: Panels | None = None
+) -> Figure:
     """Draw one site's ``severity_duration``: a curve for each return period, with any limits.
 
     For `site`, see `series`.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> curves = rain.drought.severity_duration([3, 6, 9], [10, 50], model="minima")
+    >>> figure = curves.drought.plot.severity_duration()
+    >>> figure.axes[0].get_xlabel()
+    'Duration (months)'
     """
     require_result(curves, "severity_duration", "return_level", "duration")
     chosen = Site.find(curves, site, ["duration", "return_period"])

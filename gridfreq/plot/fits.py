@@ -24,17 +24,18 @@ from gridfreq.plot import canvas, style
 from gridfreq.plot.series import draw_series, site_series
 from gridfreq.plot.site import Site
 from gridfreq.status import Status
+from gridfreq.typing import Panels, SiteLabel
 from gridfreq.uncertainty.intervals import interval
 
 
 def return_level(
     fit: xr.Dataset,
     *,
-    site: Any = None,
+    site: SiteLabel | None = None,
     longest: float | None = None,
     level: float | None = 0.9,
-    ax: Any = None,
-    **options: Any,
+    ax: Panels | None = None,
+    **options: object,
 ) -> Figure:
     """Draw one site's return levels, with their interval and the observed block maxima.
 
@@ -49,12 +50,22 @@ def return_level(
     level : float or None
         The interval's confidence; None draws none.
     ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
     **options
         Those of ``interval``, such as ``method=``.
 
     Returns
     -------
     Figure
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.sel(catchment="S00").drought.fit(dist="gpd")
+    >>> figure = fit.drought.plot.return_level(longest=200, n_boot=100)
+    >>> figure.axes[0].get_xlabel()
+    'Return period (years)'
     """
     one = _SiteFit.of(fit, site)
     band = one.band(longest, level, options)
@@ -64,18 +75,36 @@ def return_level(
     return figure
 
 
-def qq(fit: xr.Dataset, *, site: Any = None, ax: Any = None) -> Figure:
+def qq(fit: xr.Dataset, *, site: SiteLabel | None = None, ax: Panels | None = None) -> Figure:
     """Draw one site's block maxima against the model's quantiles, without the event-free blocks.
 
     For `site`, see `series`.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.sel(catchment="S00").drought.fit(dist="gpd")
+    >>> figure = fit.drought.plot.qq()
+    >>> figure.axes[0].get_ylabel()
+    'Observed maximum (mm)'
     """
     return _single(_draw_qq, _SiteFit.of(fit, site).with_one_law(), ax)
 
 
-def density(fit: xr.Dataset, *, site: Any = None, ax: Any = None) -> Figure:
-    """Draw one site's block maxima as a histogram under the model's density.
+def density(fit: xr.Dataset, *, site: SiteLabel | None = None, ax: Panels | None = None) -> Figure:
+    r"""Draw one site's block maxima as a histogram under the model's density.
 
     Event-free blocks are left out of both. For `site`, see `series`.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.sel(catchment="S00").drought.fit(dist="gpd")
+    >>> figure = fit.drought.plot.density()
+    >>> figure.axes[0].get_ylabel()
+    'Density (per mm)'
     """
     return _single(_draw_density, _SiteFit.of(fit, site).with_one_law(), ax)
 
@@ -84,13 +113,13 @@ def overview(
     data: Data,
     var: Hashable | None = None,
     *,
-    site: Any = None,
-    fit: xr.Dataset | Mapping[str, Any] | None = None,
+    site: SiteLabel | None = None,
+    fit: xr.Dataset | Mapping[str, object] | None = None,
     longest: float | None = None,
     level: float | None = 0.9,
-    ax: Any = None,
+    ax: Panels | None = None,
     dim: Hashable | None = None,
-    **options: Any,
+    **options: object,
 ) -> Figure:
     """Draw `series`, `return_level`, `qq` and `density` of one site together.
 
@@ -107,10 +136,19 @@ def overview(
     longest, level
         See `return_level`.
     ax : sequence of four Axes, optional
+        The axes to draw on, one for each panel. By default a new figure is made.
 
     Returns
     -------
     Figure
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> figure = rain.drought.plot.overview(quantile=0.2, fit={"dist": "gamma"}, level=None)
+    >>> len(figure.axes)
+    4
     """
     values = None
     if "gridfreq_format" in data.attrs and isinstance(data, xr.Dataset):

@@ -7,6 +7,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from cartopy.crs import Projection
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -23,6 +25,7 @@ from gridfreq.plot.canvas import given_axes
 from gridfreq.plot.colouring import Categories, Periods, Scale, is_categorical
 from gridfreq.plot.footprints import Footprint
 from gridfreq.status import Status
+from gridfreq.typing import Panels
 
 _MAX_PANELS = 12
 
@@ -31,15 +34,15 @@ def map(
     data: Data,
     var: Hashable | None = None,
     *,
-    ax: Any = None,
+    ax: Panels | None = None,
     title: str | None = None,
-    cmap: Any = None,
+    cmap: str | Colormap | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
     status: xr.DataArray | None = None,
     hatch: xr.DataArray | None = None,
     mark: xr.DataArray | None = None,
-    projection: Any = None,
+    projection: Projection | None = None,
 ) -> Figure:
     """Map a per-cell result on a grid, at stations or on catchment polygons.
 
@@ -54,6 +57,7 @@ def map(
     ax : Axes or sequence of Axes, optional
         One for each panel. Plain axes are replaced by map axes in the same place.
     title : str, optional
+        The title of the figure, in place of the variable's description.
     cmap, vmin, vmax : optional
         The colour scale. By default it holds all but the outer 0.5 % of cells at each end, and an
         arrow on the bar shows where values go beyond it.
@@ -62,11 +66,20 @@ def map(
     hatch, mark : DataArray of bool, optional
         Cells to hatch (such as significant ones), and to mark with a cross (discordant ones).
     projection : cartopy projection, optional
-        An equal-area one that suits the extent by default.
+        By default the map has an equal-area projection that suits its extent.
 
     Returns
     -------
     Figure
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> levels = volumes.drought.fit(dist="gpd").drought.return_level(100)
+    >>> figure = levels.drought.plot.map(title="The 100-year deficit")
+    >>> figure.get_suptitle() or figure.axes[0].get_title()
+    'The 100-year deficit'
     """
     if isinstance(data, xr.Dataset):
         status = data.get("status") if status is None and var != "status" else status
@@ -94,7 +107,7 @@ def map(
     framed = (shown | unfitted) & cells.located
     framed = framed if framed.any() else cells.located
     view = View.around(cells.lon[framed], cells.lat[framed])
-    projection = projection or getattr(np.ravel(ax)[0], "projection", None)
+    projection = projection or getattr(np.asarray(ax).flat[0], "projection", None)
     view = view if projection is None else View(projection, view.centre)
     cells.place(view)
     low, high = _frame(cells.corners(framed))

@@ -1,5 +1,6 @@
 """What the sites of a region have in common."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from gridfreq.regional import growth
 from gridfreq.regional.homogeneity import CANDIDATES
 from gridfreq.regional.labels import Regions, by_region, named_variable
 from gridfreq.regional.partitions import subsample
+from gridfreq.typing import Panels, RegionLabels
 from gridfreq.uncertainty.intervals import growth_interval
 
 #: A figure draws a random choice of this many points or sites, at most.
@@ -25,7 +27,9 @@ _MOST_POINTS, _MOST_SITES = 5000, 100
 _MOST_PANELS = 12
 
 
-def lmoment_ratios(data: xr.Dataset, *, regions: Any = None, ax: Any = None) -> Figure:
+def lmoment_ratios(
+    data: xr.Dataset, *, regions: RegionLabels | None = None, ax: Panels | None = None
+) -> Figure:
     """Draw the sites' L-kurtosis against their L-skewness, over the curves of the usual laws.
 
     Call it on a fit, or on the result of ``lmoments``. Large markers are the regional means.
@@ -35,10 +39,19 @@ def lmoment_ratios(data: xr.Dataset, *, regions: Any = None, ax: Any = None) -> 
     regions : optional
         As for ``fit``; by default the fit's own.
     ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     Figure
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> figure = volumes.drought.lmoments().drought.plot.lmoment_ratios(regions="cluster")
+    >>> figure.axes[0].get_xlabel()
+    'L-skewness (–)'
     """
     require_result(data, "fit or lmoments", "t3", "t4", "n")
     regions = data.get("cluster") if regions is None else named_variable(data, regions, "regions")
@@ -78,10 +91,10 @@ def lmoment_ratios(data: xr.Dataset, *, regions: Any = None, ax: Any = None) -> 
 def growth_curve(
     fit: xr.Dataset,
     *,
-    region: Any = None,
+    region: Hashable | Sequence[Hashable] | None = None,
     level: float | None = 0.9,
-    ax: Any = None,
-    **options: Any,
+    ax: Panels | None = None,
+    **options: object,
 ) -> Figure:
     """Draw each region's growth curve on Gumbel paper, over its sites' maxima divided by index.
 
@@ -95,12 +108,22 @@ def growth_curve(
     level : float or None
         The band's confidence; None draws none.
     ax : Axes or sequence of Axes, optional
+        The axes to draw on, one for each panel. By default a new figure is made.
     **options
         Those of ``growth_interval``.
 
     Returns
     -------
     Figure
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.drought.fit(dist="gpd", regions="cluster")
+    >>> figure = fit.drought.plot.growth_curve(level=None)
+    >>> len(figure.axes)
+    3
     """
     fit = by_region(fit)
     spec, found = FitSpec.of(fit), Regions.of(fit)
@@ -108,7 +131,7 @@ def growth_curve(
     if fit["region_size"].ndim > 1:
         raise InputError("Regional fits were joined into this one: select one, as with sel.")
     known = found.names.tolist()
-    names = known if region is None else np.ravel(region).tolist()
+    names = known if region is None else np.asarray(region).ravel().tolist()
     if len(names) > _MOST_PANELS or not set(names) <= set(known):
         raise InputError(f"Choose up to {_MOST_PANELS} regions with region=, such as {known[:3]}.")
     codes = found.codes.where(fit["pooled"] > 0, -1).transpose(*fit["status"].dims).values.ravel()
@@ -118,7 +141,8 @@ def growth_curve(
     if level is None:
         band = growth.growth_curve(fit, periods).to_dataset().compute()
     else:
-        band = growth_interval(fit, periods, level=level, **options).compute()
+        given: dict[str, Any] = options
+        band = growth_interval(fit, periods, level=level, **given).compute()
     figure, axes = canvas.panels(ax, len(names), columns=2 + (len(names) != 4), size=(4, 3.5))
     colours, frames = style.category_colours(len(known)), []
     for axis, name in zip(axes, names, strict=True):
@@ -169,10 +193,19 @@ def _scaled_maxima(fit: xr.Dataset, sites: Array, spec: FitSpec) -> tuple[Array,
     return -np.log(-np.log(positions[kept])), scaled[kept]
 
 
-def discordancy(test: xr.Dataset, *, ax: Any = None) -> Figure:
+def discordancy(test: xr.Dataset, *, ax: Panels | None = None) -> Figure:
     """Draw the sites' discordancy, region by region, against its critical value.
 
     Call it on the result of ``homogeneity``. The worst discordant stations are named.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.drought.fit(dist="gpd", regions="cluster")
+    >>> figure = fit.drought.homogeneity(n_sim=50).drought.plot.discordancy()
+    >>> figure.axes[0].get_ylabel()
+    'Discordancy D (–)'
     """
     require_result(test, "homogeneity", "discordancy", "critical_discordancy", "cluster")
     test = test.compute()

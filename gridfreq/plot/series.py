@@ -18,40 +18,50 @@ from gridfreq.events.series import accumulated, smoothed
 from gridfreq.events.threshold import along_time, quantile_threshold
 from gridfreq.plot import canvas, style
 from gridfreq.plot.site import Site
+from gridfreq.typing import Panels, SiteLabel
 
 
 def series(
     data: Data,
     var: Hashable | None = None,
     *,
-    site: Any = None,
+    site: SiteLabel | None = None,
     years: tuple[float, float] | None = None,
-    ax: Any = None,
+    ax: Panels | None = None,
     dim: Hashable | None = None,
-    **options: Any,
+    **options: object,
 ) -> Figure:
-    """Draw one site's series, with its threshold and its droughts shaded.
+    r"""Draw one site's series, with its threshold and its droughts shaded.
 
     Only that site is computed.
 
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several.
+        The name of the variable to use. It may be left out if there is only one.
     site : label or mapping, optional
         A label, if the cells have one dimension; ``{"lon": 14, "lat": 50}`` for the nearest cell;
         or labels by coordinate, such as ``{"member": 3, "station": "Linz"}``.
     years : (first, last), optional
         Show only these years. Thresholds and events are still those of the whole record.
     ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
     **options
         Those of ``events``, such as ``threshold=-1``; with ``separation=``, those of ``peaks``.
 
     Returns
     -------
     Figure
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
+    >>> figure = rain.drought.plot.series(quantile=0.2, by="month", years=(2001, 2010))
+    >>> figure.axes[0].get_xlabel()
+    'Year'
     """
     values, options, chosen = site_series(select(data, var), site, dim, options)
     figure, (axis,) = canvas.panels(ax, size=(9, 3.2))

@@ -65,6 +65,7 @@ def cluster(
         With "ward": merge only cells that share a side (stations: near neighbours). An island
         counts as touching the nearest cell of a larger land mass.
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
     dim : str, optional
         A dimension, such as ``month``, whose entries are features rather than cells.
 
@@ -73,6 +74,18 @@ def cluster(
     DataArray
         ``cluster``: 1 for the largest region, 2 for the next and so on (equal ones by the mean of
         the first variable), and 0 where a variable is missing.
+
+    See Also
+    --------
+    features : Gathers the variables to group by.
+    homogeneity : Tests the regions.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> traits = xr.Dataset({"elevation": ("site", [200, 230, 250, 210, 900, 950, 920])})
+    >>> traits.drought.cluster(k=2).values.tolist()
+    [1, 1, 1, 1, 2, 2, 2]
     """
     plan = _Plan.checked(method, standardize, seed, max_k)
     count = None if isinstance(k, str) and k == "gap" else require_count("k", k)
@@ -118,6 +131,18 @@ def gap_statistic(
     Dataset
         ``gap`` and ``gap_se`` along ``k``, and ``best_k``: the smallest k whose gap is within a
         standard error of the highest.
+
+    References
+    ----------
+    Tibshirani, R., Walther, G. and Hastie, T. (2001). Estimating the number of clusters in a data
+    set via the gap statistic. Journal of the Royal Statistical Society B 63, 411–423.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> traits = xr.Dataset({"elevation": ("site", [200, 230, 250, 210, 900, 950, 920])})
+    >>> int(traits.drought.gap_statistic(method="ward", max_k=3).best_k)
+    2
     """
     plan = _Plan.checked(method, standardize, seed, max_k)
     outputs = dict.fromkeys(["gap", "gap_se"], Output({"k": plan.max_k}, per_cell=False))

@@ -19,13 +19,14 @@ from gridfreq.errors import InputError
 from gridfreq.fits.records import observed_extremes
 from gridfreq.fits.spec import FitSpec
 from gridfreq.regional.labels import Regions, by_region, named_variable
+from gridfreq.typing import RegionLabels
 
 _HERMITE_TERMS = 60
 #: Regions of influence overlap, so their scores meet in one table, of at most this many blocks.
 _NEIGHBOUR_BLOCKS = 128
 
 
-def site_correlation(fit: xr.Dataset, *, regions: Any = None) -> xr.DataArray:
+def site_correlation(fit: xr.Dataset, *, regions: RegionLabels | None = None) -> xr.DataArray:
     """Estimate the mean correlation between the block maxima of a region's sites.
 
     It is that of their normal scores, with zeros taken as censored. Leaving the zeros out would
@@ -40,6 +41,18 @@ def site_correlation(fit: xr.Dataset, *, regions: Any = None) -> xr.DataArray:
     -------
     DataArray
         ``correlation`` along ``region``; for regions of influence, for each cell.
+
+    See Also
+    --------
+    interval, homogeneity : Take the result as `correlation`.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.drought.fit(dist="gpd", regions="cluster")
+    >>> fit.drought.site_correlation().values.round(2)
+    array([0.51, 0.48, 0.49])
     """
     fit = by_region(fit)
     if regions is None:

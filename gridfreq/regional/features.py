@@ -41,11 +41,23 @@ def features(
         Add the L-CV and L-skewness of each series' non-zero annual maxima, as ``<name>_t`` and
         ``<name>_t3``. Regions made from these always look homogeneous: prefer site traits.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     Dataset
+        One variable for each feature, with one value a cell.
+
+    See Also
+    --------
+    cluster : Groups the cells by these variables.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> sorted(volumes.drought.features())
+    ['deficit_volume_mean', 'east', 'north']
     """
     time = find_time(data, dim)
     if isinstance(data, xr.Dataset) and var is None:

@@ -1,7 +1,6 @@
 """Growth curves: return levels in units of the index."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,10 +13,11 @@ from gridfreq.fits.spec import FitSpec, Pooled
 from gridfreq.regional.labels import by_region
 from gridfreq.regional.pooling import pooling_of
 from gridfreq.status import Status
+from gridfreq.typing import Numbers
 
 
 def growth_curve(
-    fit: xr.Dataset, periods: Any, *, convention: Convention = "annual"
+    fit: xr.Dataset, periods: Numbers, *, convention: Convention = "annual"
 ) -> xr.DataArray:
     """Compute each region's growth factors.
 
@@ -33,6 +33,23 @@ def growth_curve(
     -------
     DataArray
         ``growth_factor`` along ``return_period`` and ``region``.
+
+    See Also
+    --------
+    growth_interval : The same with intervals.
+
+    References
+    ----------
+    Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency Analysis: An Approach Based on
+    L-Moments. Cambridge University Press.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.drought.fit(dist="gpd", regions="cluster")
+    >>> fit.drought.growth_curve(100).values.ravel().round(1)
+    array([5.9, 6.8, 7.9])
     """
     fit = by_region(fit)
     factors = return_level(unit_fit(fit), periods, convention=convention).rename("growth_factor")

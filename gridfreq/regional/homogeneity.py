@@ -23,6 +23,7 @@ from gridfreq.regional.labels import Regions, by_region, named_variable, whole_r
 from gridfreq.regional.lmoments import fit_table, is_table
 from gridfreq.regional.pooling import pooling_of
 from gridfreq.status import Status
+from gridfreq.typing import Correlation, RegionLabels
 
 CANDIDATES = ("glo", "gev", "gno", "pe3", "gpd")
 _ESTIMATOR_FAILED = (
@@ -52,7 +53,12 @@ _DESCRIPTIONS = {
 
 
 def homogeneity(
-    fit: xr.Dataset, *, regions: Any = None, n_sim: int = 500, correlation: Any = 0, seed: int = 0
+    fit: xr.Dataset,
+    *,
+    regions: RegionLabels | None = None,
+    n_sim: int = 500,
+    correlation: Correlation = 0,
+    seed: int = 0,
 ) -> xr.Dataset:
     """Test whether the sites of each region are alike, and which laws suit them.
 
@@ -63,11 +69,13 @@ def homogeneity(
     regions : optional
         As for ``fit``. By default the fit's own; without those, all sites are one region.
     n_sim : int
-        Simulated regions, from the kappa law (the generalised logistic where that has no fit).
+        The number of homogeneous regions that are simulated for comparison. They are drawn from
+        the kappa law, or from the generalised logistic law where the kappa has no fit.
     correlation : float, DataArray or "estimate"
         The correlation between the simulated sites. 0 is the classical test, which makes
         dependent sites, such as neighbouring grid cells, look more alike than they are.
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
 
     Returns
     -------
@@ -76,6 +84,27 @@ def homogeneity(
         observed ``V`` along ``measure``, ``Z`` along ``dist``, ``critical_discordancy``,
         ``region_size``, and the ``reason`` for any NaN. A region is acceptable at H < 1 and
         heterogeneous from 2; a law suits it at ``abs(Z) <= 1.64``.
+
+    See Also
+    --------
+    cluster : Makes regions.
+    goodness_of_fit : Tests the law at each site.
+
+    References
+    ----------
+    Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency Analysis: An Approach Based on
+    L-Moments. Cambridge University Press.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.drought.fit(dist="gpd", regions="cluster")
+    >>> test = fit.drought.homogeneity(n_sim=100)
+    >>> (test.H.isel(measure=0) < 1).values
+    array([ True,  True,  True])
+    >>> int(test.discordant.sum())
+    1
     """
     regions = named_variable(fit, regions, "regions")
     if is_table(fit):

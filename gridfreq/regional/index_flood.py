@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy
@@ -28,8 +28,8 @@ from gridfreq.regional.dependence import region_correlation
 from gridfreq.regional.labels import Regions, named_variable
 from gridfreq.regional.noise import NOISE_DIMS, has_record, site_noise
 from gridfreq.status import Status, flag
+from gridfreq.typing import Weights
 
-Weights: TypeAlias = Literal["length", "equal"]
 Members: TypeAlias = Callable[[Arrays, Array], tuple[Any, Array]]
 
 _AVERAGES = ("t", "t3", "t4", "n", "effective_size")

@@ -41,17 +41,30 @@ def lmoments(
     Parameters
     ----------
     var : str, optional
-        The variable, if a Dataset has several.
+        The name of the variable to use. It may be left out if there is only one.
     zero_inflated : bool, optional
         Whether zeros are left out. As in ``fit``, they are unless the cell has negative values.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
     Dataset
         ``n``, ``p0``, ``l1``, ``l2``, the L-CV ``t``, and the ratios ``t3``, ``t4`` and ``t5``.
         One of order r is NaN with fewer than r values. ``fit`` and ``homogeneity`` take this table.
+
+    References
+    ----------
+    Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency Analysis: An Approach Based on
+    L-Moments. Cambridge University Press.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> deficits = xr.DataArray([2, 0, 4, 6, 16], {"year": range(2001, 2006)})
+    >>> found = deficits.drought.lmoments()
+    >>> [round(found[name].item(), 2) for name in ("p0", "l1", "l2", "t3")]
+    [0.2, 7.0, 3.67, 0.55]
     """
     series = select(data, var)
     outputs = {"n": Output(dtype=np.int32)} | dict.fromkeys(["p0", "t", *_RATIOS], Output())

@@ -14,6 +14,7 @@ from gridfreq.regional.index_flood import FixedRegions, Weights
 from gridfreq.regional.neighbours import Neighbours
 from gridfreq.regional.seasons import EachSeason
 from gridfreq.regional.shrinkage import Shrinkage
+from gridfreq.typing import RegionLabels
 
 POOLINGS: dict[str, type[SitePooling]] = {
     pooling.name: pooling for pooling in (NoPooling, FixedRegions, Neighbours, Shrinkage)
@@ -23,14 +24,17 @@ POOLINGS: dict[str, type[SitePooling]] = {
 def regionalize(
     fit: xr.Dataset,
     *,
-    regions: Any = None,
+    regions: RegionLabels | None = None,
     neighbours: int | None = None,
     shrink: bool = False,
     traits: Data | None = None,
     weights: Weights = "length",
-    index: Any = None,
+    index: xr.DataArray | str | None = None,
 ) -> xr.Dataset:
     """Turn an at-site fit into a regional one, without reading the series again.
+
+    The sites of a region share one growth curve, and each scales it by its own index. Since the
+    curve is estimated from all their records, it is surer than the fit of any one site.
 
     Parameters
     ----------
@@ -58,6 +62,27 @@ def regionalize(
         A fit, with ``index``, ``cluster``, and ``growth_location``, ``growth_scale`` and
         ``growth_shape`` along ``region`` (with `neighbours`, for each cell).
         A shrunk fit has no growth curves.
+
+    See Also
+    --------
+    fit : Takes the same options.
+    homogeneity : Tests whether the sites of a region are alike.
+
+    References
+    ----------
+    Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency Analysis: An Approach Based on
+    L-Moments. Cambridge University Press.
+
+    Strnad, F. et al. (2020). An index-flood statistical model for hydrological drought assessment.
+    Water 12, 1213.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> at_site = volumes.drought.fit(dist="gpd")
+    >>> at_site.drought.regionalize(regions="cluster").growth_shape.values.round(2)
+    array([0.19, 0.3 , 0.4 ])
     """
     fit = as_fit(fit)
     pooling = chosen_pooling(

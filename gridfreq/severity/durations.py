@@ -19,15 +19,16 @@ from gridfreq.events.blocks import BlockRule
 from gridfreq.events.extremes import EXTREME, block_extremes
 from gridfreq.models import DEFAULT_MODEL, MODELS
 from gridfreq.regional.labels import named_variable
+from gridfreq.typing import Numbers
 from gridfreq.uncertainty.intervals import interval
 from gridfreq.uncertainty.predictive import return_level
 
 
 def severity_duration(
     data: Data,
-    var: Any = None,
-    durations: Any = None,
-    periods: Any = None,
+    var: Hashable | Sequence[int] | np.ndarray | None = None,
+    durations: Sequence[int] | np.ndarray | None = None,
+    periods: Numbers | None = None,
     *,
     model: str = DEFAULT_MODEL,
     statistic: Literal["mean", "total"] = "mean",
@@ -35,7 +36,7 @@ def severity_duration(
     predictive: bool = False,
     seed: int = 0,
     dim: Hashable | None = None,
-    **options: Any,
+    **options: object,
 ) -> xr.Dataset:
     """Compute return levels of the worst mean or total of several lengths.
 
@@ -65,13 +66,20 @@ def severity_duration(
         ``return_level`` along ``duration`` and ``return_period``, whether it was ``adjusted`` so as
         not to cross, and each fit's ``status``.
 
+    See Also
+    --------
+    block_minima : The yearly values of one duration.
+
     Examples
     --------
     >>> import gridfreq
     >>> rain = gridfreq.tutorial.open_dataset("synthetic_rainfall").rain
     >>> curves = rain.drought.severity_duration([3, 6], [10, 50], model="minima", statistic="total")
-    >>> curves.return_level.dims
-    ('duration', 'return_period')
+    >>> curves.return_level.to_pandas().round()
+    return_period     10    50
+    duration
+    3               34.0  25.0
+    6              122.0  93.0
     """
     if var is not None and not isinstance(var, str):
         var, durations, periods = None, var, durations if periods is None else periods
@@ -91,14 +99,13 @@ def severity_duration(
         series = (series * xr.Variable(axis.dim, amounts)).drop_attrs(deep=False)
         quantity = Quantity(quantity.long_name, units)
         series = series.assign_attrs(quantity.attrs())
-    rule = BlockRule.checked(**{k: options.pop(k) for k in BlockRule.OPTIONS if k in options})
-    options |= {
-        k: named_variable(data, options[k], k) for k in ("regions", "index") if k in options
-    }
+    given: dict[str, Any] = options
+    rule = BlockRule.checked(**{k: given.pop(k) for k in BlockRule.OPTIONS if k in given})
+    given |= {k: named_variable(data, given[k], k) for k in ("regions", "index") if k in given}
 
     def levels_of(steps: int) -> xr.Dataset:
         means = block_extremes(series, axis.dim, rule, tail, steps)
-        fit = fitting.fit(means, model=model, **options)
+        fit = fitting.fit(means, model=model, **given)
         levels = return_level(fit, periods, predictive=predictive, seed=seed).to_dataset()
         if level is not None:
             limits = interval(fit, periods, level=level, seed=seed).drop_vars("n_failed")

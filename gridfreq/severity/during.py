@@ -14,12 +14,13 @@ from gridfreq.cf.meaning import ONGOING, Meaning
 from gridfreq.cf.time import DAY, TimeAxis
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, warn
+from gridfreq.typing import Date
 
 _DATE = re.compile(r"(-?\d{1,5})(?:-(\d\d?)(?:-(\d\d?)(?:[T ].*)?)?)?")
 
 
 def during(
-    events: Data, when: Any, *, by: Hashable | None = None, dim: Hashable | None = None
+    events: Data, when: Date | slice, *, by: Hashable | None = None, dim: Hashable | None = None
 ) -> xr.Dataset:
     """Give each cell's drought at a date, even if it began earlier or went on afterwards.
 
@@ -30,7 +31,7 @@ def during(
     by : str, optional
         The variable by which the largest of several droughts is chosen; ``deficit`` by default.
     dim : str, optional
-        The time dimension, if it is not found.
+        The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
     Returns
     -------
@@ -38,6 +39,10 @@ def during(
         All the measures of that whole drought, with its first step ``start`` and its last ``end``.
         The measures are 0 where there was none. They are NaN where that time was not observed, or
         the drought's start was cut off.
+
+    See Also
+    --------
+    rarity : Says how rare that drought was.
 
     Examples
     --------

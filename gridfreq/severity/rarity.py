@@ -15,6 +15,7 @@ from gridfreq.fits import levels
 from gridfreq.fits.joined import for_each_part
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import periods_at_log_g
+from gridfreq.typing import Correlation, Numbers
 from gridfreq.uncertainty.plausible import Plausible, PlausibleCurves
 
 #: The return periods between the classes of a map. A record can say little beyond the last.
@@ -29,11 +30,11 @@ _WORDS = {
 @for_each_part
 def rarity(
     fit: xr.Dataset,
-    values: Any,
+    values: Numbers | xr.Dataset,
     *,
     level: float | None = 0.9,
     n_boot: int | None = None,
-    correlation: Any = "estimate",
+    correlation: Correlation = "estimate",
     seed: int = 0,
 ) -> xr.Dataset:
     """Say how often a year is at least as bad as an observed value.
@@ -45,7 +46,7 @@ def rarity(
     values : float, sequence, DataArray or Dataset
         As for `return_period`; or the result of `during`, of which the fitted measure is taken.
     level : float or None
-        The confidence of the limits; None gives none.
+        The confidence level of the limits, such as 0.9. With None, no limits are computed.
     n_boot, correlation, seed
         See `interval`.
 
@@ -54,6 +55,10 @@ def rarity(
     Dataset
         ``return_period``, ``lower`` and ``upper`` in years, and the fit's ``status``. They are
         infinite beyond the bound of a law: quote ``lower`` then. ``plot.map()`` draws classes.
+
+    See Also
+    --------
+    during : Picks the drought of a date.
 
     Examples
     --------

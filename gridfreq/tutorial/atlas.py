@@ -16,11 +16,18 @@ def synthetic_atlas(years: int = 1000, *, seed: int = 0) -> xr.Dataset:
     years : int
         The length of the record, which ends in 2000.
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
 
     Returns
     -------
     Dataset
         ``pdsi(time, lat, lon)`` on a half-degree grid.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> dict(gridfreq.tutorial.synthetic_atlas(years=20).pdsi.sizes)
+    {'time': 20, 'lat': 70, 'lon': 102}
     """
     lon, lat = np.arange(-10.75, 40, 0.5), np.arange(35.25, 70, 0.5)
     rng = np.random.default_rng(seed)

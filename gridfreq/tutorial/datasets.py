@@ -53,6 +53,12 @@ def open_dataset(name: str) -> xr.Dataset:
     Returns
     -------
     Dataset
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> dict(gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume.sizes)
+    {'year': 115, 'catchment': 90}
     """
     require_choice("data set", name, _DATASETS)
     return _DATASETS[name]()
@@ -75,6 +81,7 @@ def copy_file(name: str, folder: str | Path = ".") -> Path:
 
     Examples
     --------
+    >>> import gridfreq
     >>> gridfreq.tutorial.copy_file("verde").name  # doctest: +SKIP
     'usgs_dv_09506000.rdb'
     """

@@ -30,6 +30,7 @@ from gridfreq.regional.dependence import region_correlation
 from gridfreq.regional.growth import unit_fit
 from gridfreq.regional.index_flood import POOL_VARIABLES
 from gridfreq.regional.labels import by_region
+from gridfreq.typing import Correlation, Numbers
 from gridfreq.uncertainty import bootstrap
 from gridfreq.uncertainty.bootstrap import Bootstrap, Replicates
 from gridfreq.uncertainty.likelihood_limits import likelihood_limits
@@ -42,14 +43,14 @@ METHODS = ("calibrated", "profile", "delta", *bootstrap.METHODS)
 @for_each_part
 def interval(
     fit: xr.Dataset,
-    periods: Any,
+    periods: Numbers,
     *,
     level: float = 0.9,
     method: Literal[
         "calibrated", "profile", "delta", "resample", "parametric", "latent"
     ] = "calibrated",
     n_boot: int | None = None,
-    correlation: Any = "estimate",
+    correlation: Correlation = "estimate",
     seed: int = 0,
     convention: Convention = "annual",
 ) -> xr.Dataset:
@@ -62,22 +63,40 @@ def interval(
     level : float
         The confidence level, such as 0.9.
     method : str
-        "calibrated" comes closest to it. "profile" and "delta" are for fits by likelihood. The
-        percentile bootstraps cover too seldom: "resample" draws whole blocks, the same at all
-        sites; "parametric" draws new sizes for the observed events; and "latent" draws the zeros
-        or counts anew too. "calibrated" gives way to "profile" with covariates, and to "latent"
-        for the discrete laws, as the attribute ``interval_method`` then says.
+        How the limits are found. With "calibrated", the default, the share of intervals that hold
+        the true level comes closest to `level`. "profile" and "delta" are for fits by likelihood.
+        The other three are percentile bootstraps, whose intervals hold the true level too seldom:
+        "resample" draws whole blocks, the same at all sites; "parametric" draws new sizes for the
+        observed events; and "latent" draws the zeros or counts anew too. In place of "calibrated",
+        a fit with covariates gets "profile", and a discrete law gets "latent". The attribute
+        ``interval_method`` names the method that was used.
     n_boot : int, optional
-        Replicates: 1000, or 500 where each must be fitted.
+        The number of simulated records, or replicates. The default is 1000, or 500 where each of
+        them must be fitted.
     correlation : float, DataArray or "estimate"
         For a regional fit: the correlation between its sites; see `site_correlation`.
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
 
     Returns
     -------
     Dataset
         ``return_level``, ``lower`` and ``upper`` along ``return_period``, and ``n_failed``, each
         cell's replicates (or searches for a limit) that found no fit.
+
+    See Also
+    --------
+    return_level : The levels alone, or with the error of the fit allowed for.
+    rarity : Limits for the return period of an observed value.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.sel(catchment="S00").drought.fit(dist="gpd")
+    >>> found = fit.drought.interval(100, level=0.9, n_boot=200).squeeze()
+    >>> [round(found[name].item()) for name in ("lower", "return_level", "upper")]
+    [19, 27, 69]
     """
     spec = FitSpec.of(fit)
     require_choice("method", method, METHODS)
@@ -132,11 +151,11 @@ def _warn_of_the_model(fit: xr.Dataset, spec: FitSpec) -> None:
 
 def growth_interval(
     fit: xr.Dataset,
-    periods: Any,
+    periods: Numbers,
     *,
     level: float = 0.9,
     n_boot: int = 1000,
-    correlation: Any = "estimate",
+    correlation: Correlation = "estimate",
     seed: int = 0,
     convention: Convention = "annual",
 ) -> xr.Dataset:
@@ -148,6 +167,15 @@ def growth_interval(
     -------
     Dataset
         ``growth_factor``, ``lower``, ``upper`` and ``n_failed``, along ``region``.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.drought.fit(dist="gpd", regions="cluster")
+    >>> found = fit.drought.growth_interval(100, n_boot=100).sel(region=1).squeeze()
+    >>> [round(found[name].item(), 1) for name in ("lower", "growth_factor", "upper")]
+    [5.4, 5.9, 6.7]
     """
     fit = by_region(fit)
     unit = unit_fit(fit)

@@ -1,7 +1,6 @@
 """Return levels and periods, either of the fitted law or averaged over the plausible ones."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,18 +14,19 @@ from gridfreq.fits.joined import for_each_part
 from gridfreq.fits.levels import Convention
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import log_g_at_periods
+from gridfreq.typing import Correlation, Numbers
 from gridfreq.uncertainty.plausible import Plausible, PlausibleCurves
 
 
 @for_each_part
 def return_level(
     fit: xr.Dataset,
-    periods: Any,
+    periods: Numbers,
     *,
     convention: Convention = "annual",
     predictive: bool = False,
     n_boot: int | None = None,
-    correlation: Any = "estimate",
+    correlation: Correlation = "estimate",
     seed: int = 0,
 ) -> xr.DataArray:
     """Compute the level that is passed once in each period, on average.
@@ -34,10 +34,11 @@ def return_level(
     Parameters
     ----------
     periods : float or sequence of float
-        Return periods T in years, above 1.
+        The return periods T, in years. Each must be above 1.
     convention : {"annual", "block"}
-        With "annual", T means a yearly probability of 1/T whatever the block:
-        ``G(x) = (1 - 1/T) ** block``. With "block", ``G(x) = 1 - block / T``.
+        This matters only for blocks of several years. With "annual", T means a yearly probability
+        of 1/T whatever the block: ``G(x) = (1 - 1/T) ** block``, where G is the distribution of a
+        block's maximum. With "block", ``G(x) = 1 - block / T``.
     predictive : bool
         Allow for the error of the fit: give the level whose probability, averaged over the
         plausible fits, is 1/T. The fitted law's own level is passed more often than that.
@@ -48,6 +49,11 @@ def return_level(
     -------
     DataArray
         ``return_level`` along ``return_period``; NaN where a cell has no fit.
+
+    See Also
+    --------
+    interval : Adds confidence limits.
+    return_period : The inverse.
 
     Examples
     --------
@@ -70,12 +76,12 @@ def return_level(
 @for_each_part
 def return_period(
     fit: xr.Dataset,
-    values: Any,
+    values: Numbers,
     *,
     convention: Convention = "annual",
     predictive: bool = False,
     n_boot: int | None = None,
-    correlation: Any = "estimate",
+    correlation: Correlation = "estimate",
     seed: int = 0,
 ) -> xr.DataArray:
     """Compute the return period of levels: the inverse of `return_level`.
@@ -92,6 +98,10 @@ def return_period(
     -------
     DataArray
         ``return_period`` in years; infinite beyond the bound of the law.
+
+    See Also
+    --------
+    rarity : For observed values, with confidence limits.
 
     Examples
     --------

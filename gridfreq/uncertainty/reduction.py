@@ -1,7 +1,7 @@
 """How much pooling narrows the estimates (Strnad et al. 2020, Table 5)."""
 
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import log_g_at_periods
 from gridfreq.models.record import nan_where
 from gridfreq.regional.labels import Regions, by_region
+from gridfreq.typing import Correlation, Numbers
 from gridfreq.uncertainty import bootstrap
 from gridfreq.uncertainty.bootstrap import Bootstrap, Draw, Replicates
 from gridfreq.uncertainty.plausible import checked_replicates
@@ -33,11 +34,11 @@ _WHAT = {
 
 def uncertainty_reduction(
     fit: xr.Dataset,
-    periods: Any,
+    periods: Numbers,
     *,
     method: Literal["resample", "parametric", "latent"] = "resample",
     n_boot: int = 500,
-    correlation: Any = "estimate",
+    correlation: Correlation = "estimate",
     seed: int = 0,
 ) -> xr.Dataset:
     """Compare the bootstrap spread of a regional fit with that of at-site fits.
@@ -52,6 +53,20 @@ def uncertainty_reduction(
         Percentages along ``region``: ``growth_scale_reduction``, ``growth_shape_reduction`` and so
         on for the parameters, ``growth_factor_reduction`` for the growth curve, and
         ``level_reduction`` for the return level itself, which gains far less.
+
+    References
+    ----------
+    Strnad, F. et al. (2020). An index-flood statistical model for hydrological drought assessment.
+    Water 12, 1213.
+
+    Examples
+    --------
+    >>> import gridfreq
+    >>> volumes = gridfreq.tutorial.open_dataset("synthetic_catchments").deficit_volume
+    >>> fit = volumes.drought.fit(dist="gpd", regions="cluster")
+    >>> gain = fit.drought.uncertainty_reduction(50, n_boot=50)
+    >>> gain.growth_factor_reduction.values.ravel().round()
+    array([29., 10., 20.])
     """
     fit = by_region(fit)
     spec, regions = FitSpec.of(fit), Regions.of(fit)
