@@ -18,6 +18,8 @@ Data: TypeAlias = xr.Dataset | xr.DataArray
 SameData = TypeVar("SameData", xr.Dataset, xr.DataArray)
 #: A path or a URL.
 Location: TypeAlias = str | os.PathLike[str]
+#: The size of the chunks of lazy data, for all dimensions or for each, as in xarray.
+Chunks: TypeAlias = int | str | Mapping[str, int | str | tuple[int, ...] | None]
 #: One number or several, such as return periods.
 Numbers: TypeAlias = float | Sequence[float] | np.ndarray | xr.DataArray
 #: One number for all cells, or one for each. Text such as ``"1 mm/day"`` declares its units.

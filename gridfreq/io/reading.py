@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-from xarray.core.types import T_Chunks
 
 from gridfreq.cf.variables import variable_name
 from gridfreq.errors import InputError, warn
@@ -22,6 +21,7 @@ from gridfreq.io.reader import CONVERSIONS, READ_BY
 from gridfreq.io.readers import READERS, identified, open_all
 from gridfreq.io.sources import Location, Source, find_sources
 from gridfreq.io.tables.flags import flag_names
+from gridfreq.typing import Chunks
 
 #: Input with no more values than this is read at once, which costs less than sampling it.
 SMALL_VALUES = 2**20
@@ -47,7 +47,7 @@ def open_dataset(
     decimal: Literal[".", ","] | None = None,
     separator: str | None = None,
     encoding: str | None = None,
-    chunks: T_Chunks = None,
+    chunks: Chunks | None = None,
     scratch: Location | None = None,
     storage_options: Mapping[str, object] | None = None,
 ) -> xr.Dataset:
