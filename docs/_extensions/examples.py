@@ -62,6 +62,15 @@ def run_page(app, doctree):
             finally:
                 plt.close("all")
             block.parent.insert(block.parent.index(block) + 1, shown)
+            if block.astext().startswith("# picture:"):
+                _fold(block)
+
+
+def _fold(block):
+    """Put away code that only draws a picture for the text, and is no example to learn from."""
+    opening = _html('<details class="picture"><summary>The code of this picture</summary>')
+    block.parent.insert(block.parent.index(block), opening)
+    block.parent.insert(block.parent.index(block) + 1, _html("</details>"))
 
 
 def _is_example(block):
