@@ -16,15 +16,12 @@ from gridfreq.cf.variables import select
 from gridfreq.cli import analysis, questions, selection
 from gridfreq.cli.computing import computing
 from gridfreq.cli.presentation import save_table
+from gridfreq.cli.results import ResultFolder
 from gridfreq.cli.settings import Settings
 from gridfreq.diagnostics.cautions import cautions
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
 from gridfreq.io import open_dataset, save
-from gridfreq.io.provenance import overlap
-from gridfreq.io.scratch import scratch_folder
-from gridfreq.io.sources import local_paths
-from gridfreq.io.writing import publish, require_replaceable
 from gridfreq.report import climates
 from gridfreq.report.figures import pictures_of
 
@@ -132,28 +129,18 @@ def _opened(
     parsed: Namespace, settings: Settings, later: Any, others: Any = None
 ) -> Iterator[list[xr.Dataset]]:
     """The input and any later record, once it is sure that the results can be written."""
-    out = _out(parsed, settings)
-    sources = local_paths([*parsed.input, *(later or []), *(others or [])])
-    if out.is_file():
-        raise InputError(f"{out} is a file: pass a folder as --out.")
-    for path in _possible(parsed, out):
-        if any(overlap(path, source) for source in sources):
-            raise InputError(f"{path} would replace or change the input: choose another --out.")
-        if path.exists() and not parsed.overwrite:
-            raise InputError(f"{path} exists: pass --overwrite, or choose another --out.")
-        require_replaceable(path)
+    inputs = [*parsed.input, *(later or []), *(others or [])]
+    _folder(parsed, settings).require_free(inputs, parsed.overwrite)
     with ExitStack() as stack:
         paths = filter(None, (parsed.input, later))
         yield [stack.enter_context(open_dataset(one, **settings.reading())) for one in paths]
 
 
-def _out(parsed: Namespace, settings: Settings) -> Path:
-    return Path(settings.out or f"gridfreq-{parsed.command}").expanduser()
-
-
-def _possible(parsed: Namespace, out: Path) -> list[Path]:
-    names = [stem + suffix for stem in _STEMS[parsed.command] for suffix in (".nc", ".csv", ".png")]
-    return [out / name for name in (*names, "climates.png", f"{_STEMS[parsed.command][0]}.html")]
+def _folder(parsed: Namespace, settings: Settings) -> ResultFolder:
+    stems = _STEMS[parsed.command]
+    names = [stem + suffix for stem in stems for suffix in (".nc", ".csv", ".png")]
+    out = Path(settings.out or f"gridfreq-{parsed.command}").expanduser()
+    return ResultFolder(out, [*names, "climates.png", f"{stems[0]}.html"])
 
 
 def _series(data: xr.Dataset, settings: Settings) -> xr.DataArray:
@@ -230,9 +217,8 @@ def _write(
     doubts: Sequence[str],
 ) -> None:
     """Publish all files or none, and print the finding."""
-    out, pictures = _out(parsed, settings), pictures_of(finding.figures)
-    with scratch_folder(out.resolve().parent, claim=out) as scratch:
-        drafts = scratch / "drafts"
+    pictures = pictures_of(finding.figures)
+    with _folder(parsed, settings).drafting() as drafts:
         for name, result in results.items():
             save(result, drafts / f"{name}.nc")
             if "status" in result:
@@ -245,9 +231,4 @@ def _write(
             finding, list(pictures.values()), [*doubts, *parsed.warnings], command
         )
         (drafts / f"{_STEMS[parsed.command][0]}.html").write_text(page, "utf-8", "backslashreplace")
-        written = {out / draft.name: draft for draft in sorted(drafts.iterdir())}
-        stale = [path for path in _possible(parsed, out) if path.exists() and path not in written]
-        publish(written, scratch)
-    print(*(f"Wrote {path}" for path in written), sep="\n")
-    print(*(f"Kept {path}, which is not from this run\n" for path in stale), sep="", end="")
     print(*finding.sentences, *(f"Caution: {doubt}" for doubt in doubts), sep="\n")

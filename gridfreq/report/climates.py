@@ -1,6 +1,5 @@
 """The reports of a change between two periods, and of an attribution."""
 
-import base64
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
 from gridfreq.report.figures import Picture
 from gridfreq.report.places import names_of
+from gridfreq.report.templates import filled
 from gridfreq.severity.rarity import in_words
 
 Figures = Iterator[tuple[str, Any, str]]
@@ -41,14 +41,8 @@ def render(
     finding: Finding, pictures: Sequence[Picture], doubts: Sequence[str], command: str
 ) -> str:
     """The page, with all text escaped."""
-    import jinja2
-
-    loader = jinja2.PackageLoader("gridfreq.report", ".")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    environment.filters["public"] = words.without_secrets
     shown = {"finding": finding, "pictures": pictures, "doubts": doubts, "command": command}
-    return environment.get_template("finding.html").render(version=gridfreq.__version__, **shown)
+    return filled("finding.html", version=gridfreq.__version__, **shown)
 
 
 def of_change(

@@ -25,6 +25,7 @@ from gridfreq.report.history import worst_on_record
 from gridfreq.report.methods import methods
 from gridfreq.report.places import Places
 from gridfreq.report.questions import rarity_sentences
+from gridfreq.report.templates import filled
 from gridfreq.status import Status
 
 #: Up to this many sites get a row each.
@@ -42,28 +43,14 @@ def render(
     warnings: Sequence[str],
 ) -> str:
     """The page. All text is escaped, and passwords in addresses are hidden."""
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("gridfreq.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "base64": lambda data: base64.b64encode(data).decode(),
-        "figure": words.figure,
-        "public": words.without_secrets,
-    }
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     script = resources.files(__package__).joinpath("explorer.js").read_text(encoding="utf-8")
     answer = Answer(findings, Places.of(findings))
     worst, worst_note = worst_on_record(answer)
     paragraphs, references = methods(findings, checks)
     versions = {"gridfreq": version, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
-    return environment.get_template("page.html").render(
+    return filled(
+        "page.html",
         answer=answer,
         trend=" ".join(trend_sentences(findings)),
         recommendation=" ".join(recommendation(findings.comparison)),
