@@ -10,6 +10,8 @@ from gridfreq.change import attribution, ensembles, periods, trend, two_fits
 from gridfreq.diagnostics import arrivals, comparison, goodness, summary, thresholds, validation
 from gridfreq.events import extremes, peaks, runs, table, threshold, tides
 from gridfreq.fits import covariates, largest, shift, simulate
+from gridfreq.joint import fitting as joint_fitting
+from gridfreq.joint import periods as joint_periods
 from gridfreq.regional import cluster, dependence, features, growth, homogeneity, lmoments, pooling
 from gridfreq.severity import durations, during, rarity
 from gridfreq.uncertainty import intervals, predictive, reduction
@@ -58,6 +60,11 @@ class DroughtAccessor(Holder):
     simulate = forward(simulate.simulate)
     sensitivity = forward(shift.sensitivity)
     shift = forward(shift.shift)
+
+    # Two measures together
+    fit_joint = forward(joint_fitting.fit_joint)
+    joint_return_period = forward(joint_periods.joint_return_period)
+    margin = forward(joint_periods.margin)
 
     # Change
     change = forward(two_fits.change)

@@ -24,6 +24,8 @@ from gridfreq.models.seasons import Season, Seasons
 
 #: Raise this when the variables or attributes of a fit change their meaning, and migrate.
 FORMAT = 2
+#: The attribute ``model`` of a joint fit, which has no `FitSpec`.
+JOINT = "joint"
 _OF_THE_VARIABLE = "variable_"
 
 
@@ -117,10 +119,11 @@ class FitSpec:
                 "This is not a fit, or it has lost its attributes: call this on the Dataset "
                 "that drought.fit or gridfreq.from_parameters returns."
             )
-        if fit.attrs["gridfreq_format"] > FORMAT:
+        require_known_format(fit)
+        if fit.attrs.get("model") == JOINT:
             raise InputError(
-                f"This fit has format {fit.attrs['gridfreq_format']}, and this gridfreq reads "
-                f"formats up to {FORMAT}: upgrade gridfreq."
+                "This is a joint fit of two measures: call joint_return_period on it, or take the "
+                "ordinary fit of one with drought.margin(name)."
             )
         attrs = {k: np.asarray(v).item() for k, v in fit.attrs.items() if np.size(v) == 1}
         if "seasons" in attrs:
@@ -324,6 +327,15 @@ class FitSpec:
     def log_g(self, fit: Arrays, x: Array) -> Array:
         """``log G`` at levels given as (cell, level)."""
         return self.model.log_g(fit, self.law, x)
+
+
+def require_known_format(fit: xr.Dataset) -> None:
+    """Refuse a fit that a later release has saved."""
+    if fit.attrs.get("gridfreq_format", FORMAT) > FORMAT:
+        raise InputError(
+            f"This fit has format {fit.attrs['gridfreq_format']}, and this gridfreq reads "
+            f"formats up to {FORMAT}: upgrade gridfreq."
+        )
 
 
 def _model(name: str, options: Mapping[str, Any]) -> Model:

@@ -112,7 +112,7 @@ def observed_values(values: Any, fit: xr.Dataset) -> Any:
     """A user's values for this fit: of a result of `during`, the measure that was fitted."""
     spec = FitSpec.of(fit)
     if isinstance(values, xr.Dataset | xr.DataArray):
-        values = _at_own_sites(values, fit)
+        values = at_own_sites(values, fit)
     if isinstance(values, xr.Dataset):
         values = _fitted_measure(of_the_season(values, spec), spec.quantity)
     return values
@@ -139,7 +139,7 @@ def _is_outside(starts: Array, months: Sequence[int]) -> Array:
     return np.reshape(found, starts.shape).astype(bool)
 
 
-def _at_own_sites(values: Any, fit: xr.Dataset) -> Any:
+def at_own_sites(values: Any, fit: xr.Dataset) -> Any:
     """The values at the site that a fit was selected at, with no coordinate of periods."""
     chosen = {d: fit[d].values for d in values.indexes if d in fit.coords and not fit[d].ndim}
     values = values.sel({d: label for d, label in chosen.items() if label in values[d]})
