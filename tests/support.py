@@ -98,6 +98,12 @@ def czech():
     return xr.load_dataset(shared("data/czech133_annual_max_deficit.nc")).deficit_volume.fillna(0)
 
 
+def drawn(axis, label):
+    """The points of the one line with this label."""
+    (line,) = (line for line in axis.lines if line.get_label() == label)
+    return line.get_xdata(), line.get_ydata()
+
+
 def run(*arguments):
     """The command line, in this process."""
     main([str(argument) for argument in arguments])

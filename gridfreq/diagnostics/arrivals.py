@@ -28,6 +28,8 @@ from gridfreq.typing import CellValues
 
 #: With fewer events, no test is made.
 MIN_EVENTS = 5
+#: The dimension of the result of `waiting_steps`.
+STEP = "even step"
 
 DISPERSION: dict[str, tuple[str, str | None]] = {
     "dispersion": ("variance over mean of the number of events in a block", "1"),
@@ -105,15 +107,7 @@ def poisson_checks(
     >>> round(found.dispersion.item(), 2), round(found.dispersion_p_value.item(), 2)
     (0.94, 0.84)
     """
-    series = select(data, var)
-    axis = TimeAxis.of(series, dim)
-    inputs = {"values": series, "threshold": constant_threshold(threshold, series, axis)}
-    if dead_time != "duration":
-        inputs["dead_time"] = xr.DataArray(float(require_count("dead_time", dead_time, 0)))
-    elif isinstance(data, xr.Dataset) and "duration" in data:
-        inputs["dead_time"] = select(data, "duration")
-    else:
-        raise InputError("There is no variable 'duration': call this on the Dataset of events.")
+    inputs, axis = _arrival_inputs(data, var, threshold, dead_time, dim)
     function = partial(
         _checks_block,
         axis=axis,
@@ -123,7 +117,32 @@ def poisson_checks(
     )
     outputs = dict.fromkeys(_CHECKS, Output()) | {"n": Output(dtype=np.int32)}
     result = map_cells(function, inputs, outputs, [axis.dim], masked_by="values")
-    return describe(result, Quantity.of(series), **_CHECKS)
+    return describe(result, Quantity.of(inputs["values"]), **_CHECKS)
+
+
+def waiting_steps(
+    data: Data, var: Hashable | None, threshold: Any, dead_time: int | str, dim: Hashable | None
+) -> xr.DataArray:
+    """Along `STEP`, the waiting time that each event ends, as `poisson_checks` counts it."""
+    inputs, axis = _arrival_inputs(data, var, threshold, dead_time, dim)
+    outputs = {"waits": Output({STEP: int(axis.slot[-1]) + 1})}
+    function = partial(_waits_block, axis=axis)
+    return map_cells(function, inputs, outputs, [axis.dim], masked_by="values")["waits"]
+
+
+def _arrival_inputs(
+    data: Data, var: Hashable | None, threshold: Any, dead_time: int | str, dim: Hashable | None
+) -> tuple[dict[str, xr.DataArray], TimeAxis]:
+    series = select(data, var)
+    axis = TimeAxis.of(series, dim)
+    inputs = {"values": series, "threshold": constant_threshold(threshold, series, axis)}
+    if dead_time != "duration":
+        inputs["dead_time"] = xr.DataArray(float(require_count("dead_time", dead_time, 0)))
+    elif isinstance(data, xr.Dataset) and "duration" in data:
+        inputs["dead_time"] = select(data, "duration")
+    else:
+        raise InputError("There is no variable 'duration': call this on the Dataset of events.")
+    return inputs, axis
 
 
 def counting_blocks(
@@ -169,15 +188,22 @@ def _at_events(values: Array, excesses: Array) -> tuple[Array, Array]:
     return _kernels.samples.pack(marked, np.zeros(len(marked), dtype=bool))
 
 
+def _waits(excesses: Array, dead_time: Array, axis: TimeAxis) -> Array:
+    dead_time = dead_time[:, None] if dead_time.ndim == 1 else axis.ascending(dead_time)
+    even = axis.spread(excesses), axis.spread(dead_time + np.zeros(excesses.shape))
+    return _kernels.arrivals.waiting_steps(*even)
+
+
+def _waits_block(block: Arrays, axis: TimeAxis) -> Arrays:
+    return {"waits": _waits(_excesses(block, axis), block["dead_time"], axis)}
+
+
 def _checks_block(block: Arrays, axis: TimeAxis, blocks: Blocks, n_sim: int, key: int) -> Arrays:
     excesses = _excesses(block, axis)
     sizes, n = _at_events(excesses, excesses)
     tau, z = _kernels.kendall.serial_tau(sizes, n)
 
-    dead_time = block["dead_time"]
-    dead_time = dead_time[:, None] if dead_time.ndim == 1 else axis.ascending(dead_time)
-    even = axis.spread(excesses), axis.spread(dead_time + np.zeros(excesses.shape))
-    waits = Sample.of(_kernels.arrivals.waiting_steps(*even))
+    waits = Sample.of(_waits(excesses, block["dead_time"], axis))
     longest, reached = waits.values.shape[1], np.zeros(len(n))
     # All cells share the draws, so a cell's p-value does not depend on its place in the grid.
     for run in slabs(n_sim, longest):

@@ -17,6 +17,8 @@ from gridfreq.errors import InputError, require_count
 from gridfreq.estimators import Sample
 from gridfreq.events.peaks import finite
 
+#: The dimension of the result of `on_shared_steps`.
+SHARED_STEP = "shared step"
 _CORE = ("own step", "other step")
 
 
@@ -133,6 +135,20 @@ def contingency(
     return result["contingency"].transpose(*dims, ...).assign_attrs(x.attrs("number of steps", "1"))
 
 
+def on_shared_steps(
+    data: Data, var: Any, other: Data | None, *, lag: int = 0, dim: Hashable | None = None
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Both series along `SHARED_STEP`, paired as `compare` pairs them."""
+    if not isinstance(lag, int | np.integer):
+        raise InputError(f"lag is {lag!r}: pass a whole number of steps.")
+    inputs, (pairs,) = _paired(data, var, other, np.array([lag]), dim)
+    x, y = (
+        series.isel({name: positions}).rename({name: SHARED_STEP})
+        for series, name, positions in zip(inputs.values(), _CORE, pairs, strict=True)
+    )
+    return x, y
+
+
 def _paired(
     data: Data, var: Any, other: Data | None, lags: Array, dim: Hashable | None
 ) -> tuple[dict[str, xr.DataArray], list[Array]]:
@@ -197,11 +213,12 @@ def _centred(values: Array, n: Array) -> tuple[Array, Array]:
 
 
 def _compare_block(block: Arrays, pairs: list[Array]) -> Arrays:
-    parts = [_agreement(*_common(block, positions)) for positions in pairs]
+    parts = [agreement(*_common(block, positions)) for positions in pairs]
     return {name: np.column_stack([part[name] for part in parts]) for name in parts[0]}
 
 
-def _agreement(x: Array, y: Array) -> Arrays:
+def agreement(x: Array, y: Array) -> Arrays:
+    """The results of `compare` for rows that have NaN in the same places."""
     n = (~np.isnan(x)).sum(axis=1)
     rank_xx, rank_yy, rank_xy = _moments(centred_ranks(x), centred_ranks(y))
     (x, x_mean), (y, y_mean) = _centred(x, n), _centred(y, n)

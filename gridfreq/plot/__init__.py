@@ -1,8 +1,20 @@
 """Figures. Each call returns the matplotlib Figure, and draws on ``ax=`` if it is given."""
 
 from gridfreq._forwarding import Holder, forward
+from gridfreq.plot import (
+    arrivals,
+    checks,
+    clusters,
+    durations,
+    fits,
+    maps,
+    pooling,
+    regions,
+    rise,
+    series,
+    sources,
+)
 from gridfreq.plot import change as changes
-from gridfreq.plot import checks, clusters, durations, fits, maps, regions, series
 
 
 class Plots(Holder):
@@ -21,6 +33,7 @@ class Plots(Holder):
     # Change
     change = forward(changes.change)
     climates = forward(changes.climates)
+    shift = forward(rise.shift)
 
     # Regions
     lmoment_ratios = forward(regions.lmoment_ratios)
@@ -28,7 +41,16 @@ class Plots(Holder):
     discordancy = forward(regions.discordancy)
     gap_statistic = forward(clusters.gap_statistic)
     dendrogram = forward(clusters.dendrogram)
+    uncertainty_reduction = forward(pooling.uncertainty_reduction)
 
     # Choosing a threshold or a model
     threshold_diagnostics = forward(checks.threshold_diagnostics)
     cross_validation = forward(checks.cross_validation)
+    cross_validation_spread = forward(checks.cross_validation_spread)
+    waiting_times = forward(arrivals.waiting_times)
+    event_autocorrelation = forward(arrivals.event_autocorrelation)
+
+    # Two sources
+    event_quantiles = forward(sources.event_quantiles)
+    compare = forward(sources.compare)
+    contingency = forward(sources.contingency)

@@ -51,6 +51,11 @@ def period_axis(axis: Any, shortest: float, longest: float) -> None:
     axis.xaxis.set_minor_formatter(NullFormatter())
 
 
+def side_by_side(number: int, count: int) -> float:
+    """How far from its tick the middle of one of `count` bars stands."""
+    return 0.8 * ((number + 0.5) / count - 0.5)
+
+
 def legend(axis: Any, **options: Any) -> None:
     """A small legend, if anything has a label."""
     if axis.get_legend_handles_labels()[0]:

@@ -45,8 +45,7 @@ def severity_duration(
             axis.fill_between(
                 durations, curve["lower"], curve["upper"], **style.BAND | {"color": colour}
             )
-    step = one["duration"].attrs.get("time_step", "step")
-    unit = f"steps of {step}" if step[0].isdigit() else f"{step}s"
+    unit = style.steps(one["duration"].attrs.get("time_step", "step"))
     axis.set(
         xscale="log", xlabel=f"Duration ({unit})", ylabel=style.label(one["return_level"], width=38)
     )

@@ -31,6 +31,16 @@ def category_colours(count: int) -> list[Any]:
     return list(mpl.colormaps["viridis"](np.arange(count) * 0.618034 % 1))
 
 
+def marker(number: int) -> str:
+    """A marker for each category, so that colour alone need not tell them apart."""
+    return "osD^vP"[number % 6]
+
+
+def steps(name: str) -> str:
+    """A time step as the unit of an axis: "months", or "steps of 6 hours"."""
+    return f"steps of {name}" if name[0].isdigit() else f"{name}s"
+
+
 def label(data: xr.DataArray, name: str | None = None, width: int = 70, power: int = 0) -> str:
     """An axis label: the long name, or `name`, in lines of `width`, with ``10 ** power`` units."""
     text = str(name or data.attrs.get("long_name", data.name or "value"))
