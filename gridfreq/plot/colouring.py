@@ -11,6 +11,7 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from gridfreq._types import Array
 from gridfreq.plot import style
@@ -67,11 +68,12 @@ class Scale:
         power = 0 if 0.02 <= largest < 1e4 else 3 * int(np.log10(largest) // 3)
         digits = max(len(f"{edge / 10.0**power:g}") for edge in self.norm.boundaries)
         crowded = digits * len(self.norm.boundaries) > 50
-        figure.colorbar(
+        label = style.label(self.data, power=power)
+        drawn = figure.colorbar(
             bar,
             ax=axes,
             location="bottom",
-            label=style.label(self.data, power=power),
+            label=label,
             shrink=shrink,
             aspect=36,
             pad=0.03,
@@ -80,7 +82,12 @@ class Scale:
             extend=self.extend,
         )
         if keys:
-            axes[-1].legend(handles=keys, loc="best", fontsize=8, framealpha=0.9).set_zorder(9)
+            # Under the bar's numbers and label, where it can cover no cell.
+            down = ScaledTranslation(0, -0.45 - 0.17 * label.count("\n"), figure.dpi_scale_trans)
+            place = {"bbox_to_anchor": (0.5, 0), "bbox_transform": drawn.ax.transAxes + down}
+            drawn.ax.legend(
+                handles=keys, loc="upper center", ncols=3, fontsize=9, frameon=False, **place
+            )
 
 
 class Categories:

@@ -32,7 +32,8 @@ def lmoment_ratios(
 ) -> Figure:
     """Draw the sites' L-kurtosis against their L-skewness, over the curves of the usual laws.
 
-    Call it on a fit, or on the result of ``lmoments``. Large markers are the regional means.
+    Call it on a fit, or on the result of ``lmoments``. Large markers are the regional means. The
+    ratios of a log-Pearson III fit are those of the logarithms, so only its own curve is drawn.
 
     Parameters
     ----------
@@ -78,14 +79,30 @@ def lmoment_ratios(
         low, high = getattr(axis, f"get_{name}")()
         axis.set(**{name: (min(low, middle - least), max(high, middle + least))})
     skewness = np.linspace(max(axis.get_xlim()[0], -0.9), min(axis.get_xlim()[1], 0.9), 80)
-    tail = FitSpec.of(data).model.tail if "gridfreq_format" in data.attrs else "upper"
-    for name, dashes in zip(CANDIDATES, (":", "-", "-.", (0, (8, 2)), (0, (3, 2))), strict=True):
-        law = law_for(name, tail)
-        kurtosis = law.to_lmoments(law.from_lmoments(LMoments(0.0, 1.0, skewness))).t4
-        axis.plot(skewness, kurtosis, color=style.DATA, ls=dashes, lw=1, label=name.upper())
-    axis.set(xlabel="L-skewness (–)", ylabel="L-kurtosis (–)")
+    _draw_laws(axis, skewness, FitSpec.of(data) if "gridfreq_format" in data.attrs else None)
     canvas.legend(axis, bbox_to_anchor=(1.01, 1))
     return figure
+
+
+def _draw_laws(axis: Any, skewness: Array, spec: FitSpec | None) -> None:
+    """Draw the laws' curves, and say whose ratios the axes hold."""
+    tail = "upper" if spec is None else spec.model.tail
+    of_logarithms = spec is not None and spec.law.of_logarithms is not None
+    dashes = (":", "-", "-.", (0, (8, 2)), (0, (3, 2)))
+    lines = {
+        name: {"label": name.upper(), "color": style.DATA, "ls": own, "lw": 1}
+        for name, own in zip(CANDIDATES, dashes, strict=True)
+    }
+    # Broad and pale, since for minima it is also the curve of the mirrored GEV.
+    lines["weibull"] = {"label": "Weibull", "color": "#c4c4c4", "lw": 3, "zorder": 0.8}
+    if of_logarithms:  # no other law is fitted to them
+        lines = {"pe3": lines["pe3"] | {"label": "Log-Pearson III"}}
+    for name, line in lines.items():
+        law = law_for(name, tail)
+        kurtosis = law.to_lmoments(law.from_lmoments(LMoments(0.0, 1.0, skewness))).t4
+        axis.plot(skewness, kurtosis, **line)
+    whose = " of the logarithms" * of_logarithms
+    axis.set(xlabel=f"L-skewness{whose} (–)", ylabel=f"L-kurtosis{whose} (–)")
 
 
 def growth_curve(

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import annual, dated, region
+from support import annual, dated, drawn, region
 
 import gridfreq
 from gridfreq import InputError
@@ -22,11 +22,6 @@ def sites():
     return series.assign_coords(
         **place, cell=list("abcdefghijkl"), basin=("cell", [1] * 7 + [2] * 5)
     )
-
-
-def drawn(axis, label):
-    (line,) = (line for line in axis.lines if line.get_label() == label)
-    return line.get_xdata(), line.get_ydata()
 
 
 def test_a_series_shades_its_events_and_breaks_at_a_hole():
@@ -123,6 +118,19 @@ def test_the_gumbel_plot_has_the_papers_positions(sites):
     growth = fit.sel(region=2)
     law = stats.genpareto(growth.growth_shape, growth.growth_location, growth.growth_scale)
     assert_allclose(y, law.ppf(stats.gumbel_r.cdf(x)))
+
+
+def test_the_ratio_diagram_has_the_laws_of_low_flows(sites):
+    flows = sites.copy(data=np.random.default_rng(0).gamma(2, size=sites.shape))
+    axis = flows.drought.fit(model="minima").drought.plot.lmoment_ratios().axes[0]
+    # The Weibull law with shape 1 is the exponential one.
+    assert np.interp(1 / 3, *drawn(axis, "Weibull")) == pytest.approx(1 / 6, abs=1e-4)
+    axis = flows.drought.fit(model="minima", dist="logpe3").drought.plot.lmoment_ratios().axes[0]
+    assert_allclose(
+        axis.collections[0].get_offsets()[:, 0], np.log(flows).drought.lmoments().t3, atol=1e-9
+    )
+    assert axis.get_xlabel() == "L-skewness of the logarithms (–)"
+    assert [text.get_text() for text in axis.get_legend().texts] == ["Mean", "Log-Pearson III"]
 
 
 def test_the_ratio_diagram_and_discordancy(sites):

@@ -148,3 +148,18 @@ def test_diverging_colours_meet_at_zero(values, options):
     fall, rise = (abs(source - scale.cmap(scale.norm(x))).sum(1).argmin() for x in (-0.01, 0.01))
     assert 127.5 - fall == pytest.approx(rise - 127.5, abs=1)
     assert 0 < rise - 127.5 < 20
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+def test_the_legend_of_a_change_map_covers_nothing(own_axes):
+    pdsi = gridfreq.tutorial.synthetic_atlas(60).pdsi.sel(lat=slice(48, 52), lon=slice(10, 18))
+    before, after = (part.drought.fit(dist="gumbel") for part in (pdsi[:30], pdsi[30:]))
+    changes = before.drought.change(after, 10, n_boot=20)
+    figure = changes.drought.plot.change(ax=plt.subplots()[1] if own_axes else None)
+    figure.draw_without_rendering()
+    axis, bar = figure.axes
+    box = bar.get_legend().get_window_extent()
+    assert axis.get_legend() is None
+    assert not box.overlaps(axis.bbox)
+    assert not box.overlaps(bar.xaxis.label.get_window_extent())
+    assert box.y0 >= 0
