@@ -41,7 +41,9 @@ def return_level(
         block's maximum. With "block", ``G(x) = 1 - block / T``.
     predictive : bool
         Allow for the error of the fit: give the level whose probability, averaged over the
-        plausible fits, is 1/T. The fitted law's own level is passed more often than that.
+        plausible fits, is 1/T. The fitted law's own level is passed more often than that. The
+        plausible fits follow from the sample's L-moments, so the level is the same whichever
+        ``method`` made the fit, except with covariates, censoring, a discrete law or the MEVD.
     n_boot, correlation, seed
         For predictive levels; see `interval`.
 

@@ -130,3 +130,14 @@ def test_a_short_site_and_an_ungauged_one_are_covered():
 def test_an_interval_names_the_better_model_for_rare_events():
     with pytest.warns(UserWarning, match="may miss.*'pot'"):
         random_events(years=200, rate=0.2).drought.fit(model="smev").drought.interval(5, n_boot=20)
+
+
+def test_the_method_of_the_fit_does_not_matter():
+    law = stats.genextreme(-0.1, 10, 2)
+    series = annual(law.rvs((40, 200), random_state=1))
+    usual, by_likelihood = (
+        series.drought.fit(method=method).drought.return_level(100, predictive=True, n_boot=200)
+        for method in ("lmoments", "gml")
+    )
+    np.testing.assert_allclose(by_likelihood, usual)
+    assert 0.007 < law.sf(by_likelihood).mean() < 0.013
