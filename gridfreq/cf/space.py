@@ -63,6 +63,15 @@ def find_lon_lat(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, xr.Data
     raise InputError(f"No {axis} was found: {cure}.")
 
 
+def is_grid(cells: xr.DataArray) -> bool:
+    """Whether the cells lie in rows and columns, unlike stations, catchments or a single site."""
+    try:
+        dims = {dim for position in find_lon_lat(cells) for dim in position.dims}
+    except InputError:
+        dims = set(cells.dims)
+    return len(dims) > 1
+
+
 def repeated_cells(lon: Array, lat: Array) -> Array:
     """Which cells of a grid lie where an earlier one does, as 360 degrees east repeats 0."""
     places = _places(lon, lat)

@@ -13,6 +13,7 @@ import xarray as xr
 from gridfreq._blockwise import Output
 from gridfreq._types import Arrays
 from gridfreq.cf.meaning import BLOCK_START
+from gridfreq.cf.space import is_grid
 from gridfreq.fits.at_site import wrong_tail
 from gridfreq.fits.levels import map_curves
 from gridfreq.fits.records import RECORD_DIMS, UNBROKEN, block_lengths, observed_extremes
@@ -39,7 +40,8 @@ class Evidence:
         counted = status == Status.OK if fitted else status != Status.NO_DATA
         if not (count := int((cells & counted).sum())):
             return
-        kind = "fitted cells" if fitted else "cells with data"
+        places = "cells" if is_grid(status) else "sites"
+        kind = f"fitted {places}" if fitted else f"{places} with data"
         where = "Here" if status.size == 1 else f"In {count:,} of {int(counted.sum()):,} {kind}"
         yield f"{where} {text}"
 
@@ -120,8 +122,8 @@ def _borrowed(seen: Evidence) -> Iterator[str]:
     if "borrowed" in seen.fit:
         yield from seen.among(
             seen.fit["borrowed"] > 0,
-            "there are too few events for a fit of the cell's own, so its level rests on its "
-            "neighbours. Check that they are like it; the variable borrowed marks such cells.",
+            "the record has too few events for a fit of its own, so its level rests on its "
+            "neighbours. Check that they are like it; the variable borrowed marks such records.",
         )
 
 

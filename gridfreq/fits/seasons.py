@@ -12,6 +12,7 @@ import xarray as xr
 
 from gridfreq.cf.meaning import BLOCK_START, Meaning
 from gridfreq.cf.metadata import describe
+from gridfreq.cf.selection import warn_if_other_site
 from gridfreq.errors import InputError, warn
 from gridfreq.events.blocks import BlockRule
 from gridfreq.fits.joined import as_fit, finished
@@ -54,6 +55,8 @@ def combine_seasons(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
     _require_compatible(specs)
     if len(names := {spec.quantity.long_name for spec in specs.values()}) > 1:
         warn(f"The seasons' fits are of {' and of '.join(sorted(names))}: check that they compare.")
+    for one, other in combinations(fits, 2):
+        warn_if_other_site(fits[one], fits[other], f"The fits {one!r} and {other!r}")
     first = next(iter(specs.values()))
     months = [spec.blocks.months for spec in specs.values()]
     covered = None if None in months else tuple(sorted({m for own in months for m in own or ()}))

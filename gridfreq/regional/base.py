@@ -1,17 +1,21 @@
 """What every way of pooling sites offers."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import xarray as xr
 
 from gridfreq._types import Array, Arrays
+from gridfreq.cf.space import find_lon_lat, repeated_cells
 from gridfreq.distributions import LMoments
-from gridfreq.errors import InputError
+from gridfreq.errors import InputError, warn
 from gridfreq.fits import pivots
 from gridfreq.fits.records import require_record
 from gridfreq.fits.spec import FitSpec
+
+_MEMBER_NAMES = ("member", "member_id", "realization", "number", "run", "ensemble", "model")
 
 
 @dataclass(frozen=True)
@@ -96,3 +100,26 @@ def poolable(fit: xr.Dataset) -> FitSpec:
         if refused:
             raise InputError(f"Sites cannot be pooled with {cause}: {cure}.")
     return spec
+
+
+def warn_if_members_are_stacked(fit: xr.Dataset) -> None:
+    """Warn if the runs of an ensemble share a dimension with the cells, and so pass for sites."""
+    cells = fit["status"]
+    # stack leaves the members as a level of the index, which shows even if positions are lazy.
+    stacked = any(
+        name in _MEMBER_NAMES and index.get_level_values(name).nunique() > 1
+        for dim, index in cells.indexes.items()
+        if dim in cells.dims and index.nlevels > 1
+        for name in index.names
+    )
+    with suppress(InputError):  # the cells have no positions
+        lon, lat = xr.broadcast(*find_lon_lat(cells))
+        if lon.chunks is None and lat.chunks is None:
+            # Two gauges may share a position, but a third of all sites do not repeat others.
+            stacked |= repeated_cells(lon.values, lat.values).mean() > 1 / 3
+    if stacked:
+        warn(
+            "The members of an ensemble seem to be stacked with the cells, since the same sites "
+            "recur. They borrow from each other as if they were neighbours: keep the members as a "
+            "dimension of their own, or give them one fit with members=."
+        )

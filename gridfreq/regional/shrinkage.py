@@ -19,7 +19,13 @@ from gridfreq.fits.at_site import rename_clashing_dims
 from gridfreq.fits.joined import finished
 from gridfreq.fits.spec import FitSpec, Pooled
 from gridfreq.regional.bands import Shrunk, shrink
-from gridfreq.regional.base import SitePooling, poolable, site_inputs, variables
+from gridfreq.regional.base import (
+    SitePooling,
+    poolable,
+    site_inputs,
+    variables,
+    warn_if_members_are_stacked,
+)
 from gridfreq.regional.features import feature_table, places_of
 from gridfreq.regional.index_flood import has_negative_values
 from gridfreq.regional.noise import NOISE_DIMS, Field, has_record, site_noise
@@ -66,6 +72,7 @@ class Shrinkage(SitePooling):
                 "Shrinkage measures the noise from the years of the record, which this fit lacks: "
                 "fit the series itself."
             )
+        warn_if_members_are_stacked(fit)
         fit = rename_clashing_dims(fit, list(_OWN))
         inputs = site_inputs(fit) | self._places(fit)
         inputs |= {"noise": site_noise(fit), "signed": has_negative_values(fit)}

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import Quantity
+from gridfreq.cf.selection import warn_if_other_site
 from gridfreq.errors import InputError, require_fraction, warn
 from gridfreq.estimators import Sample
 from gridfreq.fits import levels
@@ -141,8 +142,14 @@ def _is_outside(starts: Array, months: Sequence[int]) -> Array:
 
 def at_own_sites(values: Any, fit: xr.Dataset) -> Any:
     """The values at the site that a fit was selected at, with no coordinate of periods."""
+    warn_if_other_site(fit, values, "The fit and the values")
     chosen = {d: fit[d].values for d in values.indexes if d in fit.coords and not fit[d].ndim}
-    values = values.sel({d: label for d, label in chosen.items() if label in values[d]})
+    for dim, label in chosen.items():
+        if label not in values[dim]:
+            raise InputError(
+                f"The fit is of the {dim} {label}, which the values lack: select one site in both."
+            )
+    values = values.sel(chosen)
     clash = "return_period" in values.coords
     return values.rename(return_period="return_period_id") if clash else values
 

@@ -6,6 +6,8 @@ import xarray as xr
 from scipy import stats
 from support import annual, dated, random_events, run
 
+import gridfreq
+
 
 def index(seed=0):
     return dated(np.random.default_rng(seed).normal(size=1200), "1901", "MS")
@@ -67,3 +69,16 @@ def test_the_summary_the_command_and_the_report_say_the_same(tmp_path, capsys):
     assert [line for line in capsys.readouterr().out.splitlines() if "Caution" in line] == expected
     page = html.unescape((tmp_path / "out/report.html").read_text("utf-8"))
     assert all(line.removeprefix("Caution: ") in page for line in expected)
+
+
+def test_only_a_grid_has_cells():
+    stations = random_events(years=15).drought.fit(dist="gumbel")
+    assert has(stations, "In 4 of 4 fitted sites")
+    assert has(xr.concat([stations, stations], "member"), "In 8 of 8 fitted sites")
+    grid = gridfreq.tutorial.synthetic_atlas(15).pdsi.sel(lat=slice(48, 51), lon=slice(10, 14))
+    assert has(grid.drought.fit(dist="gumbel"), "fitted cells")
+    series = random_events(years=40, rate=1).copy()
+    series[:, 0] = series[:, 0].where(series.time.dt.year < 1904)
+    one = series.drought.fit(dist="gamma", shrink=True).isel(cell=0)
+    assert has(one, "Here the record has too few events for a fit of its own")
+    assert not has(one, "cell")

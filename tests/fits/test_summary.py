@@ -16,7 +16,7 @@ def test_a_grid_is_counted_and_its_weak_cells_are_named():
         "9  fitted",
         "1  no data",
         "2 regions",
-        "In 1 of 9 fitted cells the record has fewer",
+        "In 1 of 9 fitted sites the record has fewer",
     ):
         assert part in text
     assert f"{fit.growth_shape.values[1]:.4g}" in text
