@@ -14,6 +14,7 @@ from gridfreq.joint import fitting as joint_fitting
 from gridfreq.joint import periods as joint_periods
 from gridfreq.regional import cluster, dependence, features, growth, homogeneity, lmoments, pooling
 from gridfreq.severity import durations, during, rarity
+from gridfreq.tracking import area, curves, track
 from gridfreq.uncertainty import intervals, predictive, reduction
 
 if TYPE_CHECKING:
@@ -37,6 +38,11 @@ class DroughtAccessor(Holder):
     block_maxima = forward(extremes.block_maxima)
     block_minima = forward(extremes.block_minima)
     during = forward(during.during)
+
+    # Droughts in space and time
+    track = forward(track.track)
+    drought_area = forward(area.drought_area)
+    severity_area = forward(curves.severity_area)
 
     # Looking at a series or its events
     lmoments = forward(lmoments.lmoments)

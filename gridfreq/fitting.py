@@ -5,8 +5,9 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from gridfreq.cf.variables import Data, select
+from gridfreq.cf.variables import Data
 from gridfreq.errors import InputError
+from gridfreq.events.catalogue import largest_of_each_step, select_events
 from gridfreq.events.seasons import Months
 from gridfreq.fits.at_site import fit_at_site
 from gridfreq.fits.covariates import fit_with_covariates, varying_for
@@ -60,7 +61,8 @@ def fit(
     ----------
     var : str, optional
         The name of the variable to fit. It may be left out if there is only one. A value of 0
-        means that nothing happened, and NaN means that nothing was observed.
+        means that nothing happened, and NaN means that nothing was observed. For the result of
+        `track` it is a measure of the whole droughts, such as ``severity``.
     dist : str, optional
         The probability distribution, or law, F of the values that are fitted: "gev" (generalised
         extreme value), "gpd" (generalised Pareto), "glo" (generalised logistic), "gno"
@@ -185,13 +187,12 @@ def fit(
     if varying is not None and covariates is None:
         raise InputError("varying names what follows covariates: pass covariates=, such as 'time'.")
     if covariates is not None and threshold is None:
-        result = fit_with_covariates(
-            data, select(data, var), spec, covariates, varying, dim, members
-        )
+        series = largest_of_each_step(select_events(data, var))
+        result = fit_with_covariates(data, series, spec, covariates, varying, dim, members)
     elif covariates is not None:
         raise InputError("Covariates need block maxima, which take no threshold: omit it.")
     elif var is None and isinstance(data, xr.Dataset) and is_table(data) and members is None:
         result = fit_table(data, spec)
     else:
-        result = fit_at_site(select(data, var), spec, threshold, dim, members)
+        result = fit_at_site(select_events(data, var), spec, threshold, dim, members)
     return pooling.apply(result)

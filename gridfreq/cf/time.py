@@ -27,11 +27,19 @@ TIME_NAMES = (
     "t",
     "s",
 )
+#: The dimension along which `track` lists whole droughts. It is no time axis, and has this
+#: attribute to say so.
+DROUGHT, CATALOGUE = "drought", "catalogue_of"
 
 
 def find_time(data: xr.DataArray | xr.Dataset, dim: Hashable | None = None) -> Hashable:
     """Name the time dimension: `dim` if given, else by CF attributes, then by name."""
     listed = ", ".join(map(str, data.dims)) or "none"
+    if tuple(data.dims) == (DROUGHT,) and CATALOGUE in data[DROUGHT].attrs:
+        raise InputError(
+            "A list of droughts does not say which years were observed: call fit or block_maxima "
+            "on the whole result of track, and name the variable. Other steps take those maxima."
+        )
     if dim is not None:
         if dim not in data.dims:
             raise InputError(f"There is no dimension {dim!r}: pass dim= as one of: {listed}.")

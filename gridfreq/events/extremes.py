@@ -17,6 +17,7 @@ from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, require_count
 from gridfreq.events.blocks import BlockRule, Blocks
+from gridfreq.events.catalogue import largest_of_each_step, select_events
 from gridfreq.events.seasons import Months
 
 #: What the worst value of a block is called, for each tail.
@@ -70,7 +71,7 @@ def block_maxima(
     array([ 7., 19.])
     """
     rule = BlockRule.checked(require_count("block", block), year_start, min_coverage, months)
-    return block_extremes(select(data, var), dim, rule, "upper")
+    return block_extremes(largest_of_each_step(select_events(data, var)), dim, rule, "upper")
 
 
 def block_minima(

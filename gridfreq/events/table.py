@@ -11,6 +11,7 @@ from gridfreq._types import Array
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data
 from gridfreq.errors import InputError
+from gridfreq.events.catalogue import as_table, is_catalogue
 
 #: The most values that `to_table` reads unless it is told otherwise.
 MAX_VALUES = 10**9
@@ -32,7 +33,7 @@ def to_table(
     -------
     DataFrame
         The cell's labels, ``start``, ``end`` (the event's last step) and each event variable,
-        ordered by cell and time.
+        ordered by cell and time. For the result of `track` it is the catalogue.
 
     See Also
     --------
@@ -48,6 +49,8 @@ def to_table(
     0   2002  2003      3.0         2
     1   2006  2006      0.5         1
     """
+    if is_catalogue(data):
+        return as_table(data)
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value" if data.name is None else data.name)
     axis = TimeAxis.of(data, dim)

@@ -25,6 +25,7 @@ from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import cell_template, conform
 from gridfreq.errors import InputError, warn
 from gridfreq.events.blocks import Blocks
+from gridfreq.events.catalogue import SAME_START, largest_of_each_step
 from gridfreq.events.extremes import EXTREME, summarise_blocks
 from gridfreq.fits.joined import finished
 from gridfreq.fits.members import end_to_end, require_shared
@@ -106,6 +107,19 @@ class Reading:
             require_shared(threshold, members)
         return replace(self, series=series, axis=axis, blocks=blocks)
 
+    def subdivided(self, events: xr.DataArray) -> "Reading":
+        """The same, with each step cut into a part for each of the `events` that start in it."""
+        parts, blocks = events.sizes[SAME_START], self.blocks
+        values = self.axis.ascending(events.transpose(SAME_START, ...).values).T.ravel()
+        blocks = replace(
+            blocks,
+            year=blocks.year.repeat(parts),
+            share=blocks.share.repeat(parts) / parts,
+            part=None if blocks.part is None else blocks.part.repeat(parts),
+        )
+        series = xr.DataArray(values, dims=[self.axis.dim], name=events.name, attrs=events.attrs)
+        return replace(self, series=series, axis=replace(self.axis, order=None), blocks=blocks)
+
 
 def fit_at_site(
     series: xr.DataArray,
@@ -115,7 +129,10 @@ def fit_at_site(
     members: Hashable | None = None,
 ) -> xr.Dataset:
     """Fit a model to every cell of a series, with one fit for all along `members`."""
-    reading = each = Reading.of(series, spec, threshold, dim)
+    reading = each = Reading.of(largest_of_each_step(series), spec, threshold, dim)
+    parts = series.sizes.get(SAME_START, 1)
+    if parts > 1 and spec.model.reads_events and members is None:
+        reading = reading.subdivided(series)
     if members is not None:
         reading = reading.joined(members)
     spec, blocks = reading.spec, reading.blocks
@@ -127,10 +144,8 @@ def fit_at_site(
     reading = replace(reading, **renamed)
     if spec.model.reads_events:
         fit = _fit_events(reading)
-        spec = replace(
-            spec,
-            steps_per_year=replace(spec.blocks, months=None).divide(reading.axis).steps_per_year,
-        )
+        whole_years = replace(spec.blocks, months=None).divide(reading.axis)
+        spec = replace(spec, steps_per_year=parts * whole_years.steps_per_year)
     else:
         fit = _fit_extremes(reading)
     if spec.meaning.marks_droughts:

@@ -13,6 +13,7 @@ from gridfreq.plot import (
     rise,
     series,
     sources,
+    tracking,
 )
 from gridfreq.plot import change as changes
 
@@ -29,6 +30,11 @@ class Plots(Holder):
     density = forward(fits.density)
     overview = forward(fits.overview)
     severity_duration = forward(durations.severity_duration)
+
+    # Droughts in space and time
+    footprint = forward(tracking.footprint)
+    drought_area = forward(tracking.drought_area)
+    severity_area = forward(tracking.severity_area)
 
     # Change
     change = forward(changes.change)

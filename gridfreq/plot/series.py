@@ -98,7 +98,7 @@ def draw_series(
     if not observed.size:
         raise InputError("This site has no data: choose another.")
     years = (observed[0], observed[-1]) if years is None else years
-    edges, shown = _edges(clock, values[clock.dim].dtype.kind == "M", years)
+    edges, shown = step_edges(clock, values[clock.dim].dtype.kind == "M", years)
     label = style.label(compared, width=34)
 
     def steps(ascending: Array) -> Array:
@@ -164,7 +164,7 @@ def _within_events(duration: Array) -> Array:
     return np.maximum.accumulate(ends) > np.arange(len(duration))
 
 
-def _edges(clock: TimeAxis, dated: bool, years: tuple[float, float]) -> tuple[Array, slice]:
+def step_edges(clock: TimeAxis, dated: bool, years: tuple[float, float]) -> tuple[Array, slice]:
     """Where the steps of the evenly spaced axis begin and end, and which of them are shown."""
     first, following = (clock.month_start(12 * (clock.year + n)) for n in (0, 1))
     slots = np.append(clock.slot, clock.slot[-1] + 1)

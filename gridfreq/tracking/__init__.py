@@ -1,0 +1,1 @@
+"""Droughts as wholes, in space and time."""
