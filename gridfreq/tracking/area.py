@@ -24,6 +24,7 @@ def drought_area(
     window: int | None = None,
     reference: Period = None,
     inclusive: bool = False,
+    cell_area: CellValues | None = None,
     relative: bool = False,
     dim: Hashable | None = None,
 ) -> xr.DataArray:
@@ -35,6 +36,8 @@ def drought_area(
         The variable, if a Dataset has several. It lies on a grid, as for `track`.
     threshold, quantile, by, window, reference, inclusive
         Which steps are dry; see `events`.
+    cell_area : DataArray, optional
+        Your own areas; see `track`.
     relative : bool
         Give the share of the area that has data at that step. Use it where the coverage changes.
     dim : str, optional
@@ -54,7 +57,7 @@ def drought_area(
     array([0.25])
     """
     series = select(data, var)
-    axis, grid = TimeAxis.of(series, dim), Grid.of(series, data)
+    axis, grid = TimeAxis.of(series, dim), Grid.of(series, data, cell_area)
     level = chosen_threshold(series, axis, threshold, quantile, by, window, reference)
     shortfall = shortfall_below(series, axis, *along_time(level, series, axis, "threshold"))
     known = xr.ufuncs.isfinite(shortfall)

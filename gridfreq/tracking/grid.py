@@ -1,5 +1,6 @@
 """A grid as tracking needs it: each cell's true area, and which cells touch."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._types import Array
+from gridfreq.cf.conversion import in_units
 from gridfreq.cf.projection import grid_mapping, plane_axes
 from gridfreq.cf.space import find_lon_lat, repeated_cells
-from gridfreq.cf.variables import Data
+from gridfreq.cf.variables import Data, conform
 from gridfreq.errors import InputError
+from gridfreq.typing import CellValues
 
 EARTH_RADIUS_KM = 6371.0
 #: A step this many times as long as the usual ones has skipped a cell.
@@ -61,7 +64,7 @@ class Grid:
     at: Array
 
     @classmethod
-    def of(cls, series: xr.DataArray, source: Data, area: xr.DataArray | None = None) -> "Grid":
+    def of(cls, series: xr.DataArray, source: Data, area: CellValues | None = None) -> "Grid":
         """The grid of a variable. `source` may hold its cells' bounds, unless `area` is known."""
         lon, lat = (values.compute() for values in find_lon_lat(series))
         lats, lons = xr.broadcast(lat.reset_coords(drop=True), lon.reset_coords(drop=True))
@@ -89,10 +92,12 @@ class Grid:
         else:
             (rows, heights), (columns, widths) = _rows(axes[1], source), _columns(axes[0], source)
             sizes = np.outer(heights, widths)
-        sizes = EARTH_RADIUS_KM**2 * sizes * np.outer(rows.is_own, columns.is_own)
-        sizes = sizes if area is None else area.transpose(*lons.dims).values
+        sizes = EARTH_RADIUS_KM**2 * sizes if area is None else _given_areas(area, lons)
+        sizes = sizes * np.outer(rows.is_own, columns.is_own)
         if not np.isfinite(sizes).all():
-            raise InputError("A single row or column gives cells no size: select a wider window.")
+            raise InputError(
+                "A single row or column gives cells no size: select more, or pass cell_area=."
+            )
         rank = np.argsort(np.lexsort([east.ravel(), north.ravel()]))
         dims = (lons.dims[0], lons.dims[1])
         return cls(dims, rows, columns, sizes.astype(float).ravel(), rank, at.reshape(-1, 3))
@@ -131,6 +136,17 @@ def direction(x: Array, y: Array, z: Array) -> tuple[Array, Array]:
     nowhere = np.where((x == 0) & (y == 0) & (z == 0), np.nan, 0)
     lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]) + nowhere
     return lon, lat
+
+
+def _given_areas(area: CellValues, like: xr.DataArray) -> Array:
+    """A user's areas in km2. A cell that has none takes no part."""
+    sizes = conform(in_units(area, "km2", "cell_area"), like, "cell_area").variable
+    values = np.nan_to_num(sizes.set_dims(like.sizes).values.astype(float))
+    if values.min() < 0 or not 0 < values.sum() < 2 * 4 * np.pi * EARTH_RADIUS_KM**2:
+        raise InputError(
+            "cell_area is negative, all 0, or more than the globe has: pass km2, or declare units."
+        )
+    return values
 
 
 def _spherical_axes(
@@ -258,8 +274,9 @@ def _corners(at: Array, rows: Line, columns: Line) -> Array:
 
 
 def _beyond(at: Array) -> Array:
-    """The row before the first, from a parabola through three, or a line through two."""
-    return 3 * (at[0] - at[1]) + at[2] if len(at) > 2 else 2 * at[0] - at[1]
+    """The row before the first, from the polynomial through up to four."""
+    count = min(len(at), 4)
+    return sum((-1) ** k * math.comb(count, k + 1) * at[k] for k in range(count))
 
 
 def _curved_areas(corners: Array) -> Array:

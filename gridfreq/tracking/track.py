@@ -38,6 +38,7 @@ def track(
     window: int | None = None,
     reference: Period = None,
     inclusive: bool = False,
+    cell_area: CellValues | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Follow each drought through space and time, and list them all.
@@ -58,6 +59,9 @@ def track(
         it: with too small a one, droughts are chained together for centuries.
     threshold, quantile, by, window, reference, inclusive
         Which steps are dry; see `events`.
+    cell_area : DataArray, optional
+        Your own areas, such as those of the land in each cell, in km2 or in declared units. By
+        default a cell reaches to its bounds, or else halfway to its neighbours, on a sphere.
     dim : str, optional
         The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
@@ -83,7 +87,7 @@ def track(
     True
     """
     given = select(data, var)
-    axis, grid = TimeAxis.of(given, dim), Grid.of(given, data)
+    axis, grid = TimeAxis.of(given, dim), Grid.of(given, data, cell_area)
     series = one_field(given, axis, grid)
     if DROUGHT in (*series.dims, *series.coords):
         raise InputError(f"The droughts are numbered along {DROUGHT!r}: rename that coordinate.")

@@ -142,6 +142,13 @@ def test_thresholds_by_cell_season_and_step():
         assert_as_plain(tracked, data + 1e-9, found.compute(), 150_000)
 
 
+def test_areas_of_your_own():
+    data = field()
+    area = data[0].copy(data=np.random.default_rng(0).uniform(1e10, 9e10, data.shape[1:]))
+    tracked = data.drought.track(cell_area=area.T.assign_attrs(units="m2"), **OPTIONS)
+    assert_as_plain(tracked, data, *OPTIONS.values(), area=area.values / 1e6)
+
+
 def test_single_precision_ties_with_the_threshold():
     data = field()
     tracked = data.astype("f4").drought.track(threshold=-1.1, min_area=0)
@@ -184,6 +191,7 @@ def test_no_drought_is_an_empty_catalogue(tmp_path):
         (lambda d: d.isel(lat=[0]), {}, "single row"),
         (lambda d: d.drop_vars("lon"), {}, "No longitude"),
         (lambda d: d, {"min_area": -1}, "min_area is -1"),
+        (lambda d: d, {"cell_area": 5e10}, "more than the globe has"),
         (lambda d: d, {"quantile": 0.2}, "only one of them"),
         (lambda d: d, {"by": "month"}, "pass quantile="),
     ],
@@ -295,11 +303,14 @@ def test_the_atlas_and_its_curves():
         np.testing.assert_allclose(found[table.columns], table, rtol=1e-6)
 
     loaded, rows = atlas.persist(), reference("tracking/values")["one_thing_changed"]
+    area, land = tracked["cell_area"], loaded["pdsi"].notnull().any("time")
     for row, options in {
         "no minimum area": {"min_area": 0},
         "minimum area 100000": {"min_area": 1e5},
         "minimum area 1000000": {"min_area": 1e6},
         "at or below the threshold": {"min_area": 5e5, "inclusive": True},
+        "radius 6378.137": {"min_area": 5e5, "cell_area": area * (6378.137 / 6371) ** 2},
+        "every cell of the mean area": {"min_area": 5e5, "cell_area": area.where(land).mean()},
     }.items():
         other = loaded.drought.track(threshold=-1, **options)
         counts = other["patches"].sum(), other.sizes["drought"], other["duration"].max()
