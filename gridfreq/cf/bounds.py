@@ -6,7 +6,7 @@ Plain days and months need none, and so join freely with data that never had bou
 """
 
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from gridfreq.cf.calendars import (
 )
 from gridfreq.cf.stamps import local_dates, utc_offset
 from gridfreq.errors import warn
+from gridfreq.typing import SameData
 
 #: The coordinates that hold the edges, and their long names.
 EDGES = {"step_start": "start of the time step", "step_end": "end of the time step"}
@@ -35,7 +36,6 @@ _UNDER_A_YEAR = 355 * DAY
 #: step began where the last one ended, and how many seconds into its month each stamp lay.
 _ADJOINED = "gridfreq_steps_adjoined"
 _INTO_MONTH = "gridfreq_into_month"
-_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 
 class Edges(NamedTuple):
@@ -115,7 +115,7 @@ def _are_plain(start: Stamps, end: Stamps, stamps: Stamps) -> bool:
     return bool((months == 1).all() or are_years)
 
 
-def with_picked_months(data: _Data) -> _Data:
+def with_picked_months(data: SameData) -> SameData:
     """Give edges to one month that was picked from each year: its stamps would mean years."""
     for dim in data.dims:
         time = data.coords.variables.get(dim)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,7 @@ from gridfreq.cf.calendars import (
     read_dates,
 )
 from gridfreq.errors import InputError
+from gridfreq.typing import SameData
 
 #: The attribute of a `year` coordinate whose steps are blocks of several years.
 BLOCK_YEARS = "block_years"
@@ -29,7 +30,6 @@ _SHORTER_THAN_YEARS = ("second", "minute", "hour", "day", "week", "month")
 _CDO_DIGITS = {"month as %Y%m": 6, "day as %Y%m%d": 8}
 _CLOCK = re.compile(r"\d[ T]+(\d{1,2})(?::(\d+))?(?::(\d+)(?:\.\d*)?)?")
 _ZONE = re.compile(r"\d(?:[ T][\d:.]+\s*|\s+)((?:UTC|GMT)?\s*([-+])(\d{1,2}):?(\d\d)?)\s*$")
-_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 
 def read_stamps(coord: xr.Variable, dim: Hashable) -> Stamps:
@@ -73,7 +73,7 @@ def utc_offset(coord: xr.Variable) -> int:
     return split_zone(str(coord.encoding.get("units", "")))[1]
 
 
-def with_utc_offset(data: _Data) -> _Data:
+def with_utc_offset(data: SameData) -> SameData:
     """Note the offset of local time as an attribute, since saving does not keep the encoding's."""
     for dim in set(data.dims) & set(data.coords):
         if offset := split_zone(str(data[dim].encoding.get("units", "")))[1]:

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy
 import xarray as xr
 
 from gridfreq._blockwise import Output
@@ -17,7 +16,7 @@ from gridfreq.change.limits import Words, ends, with_limits
 from gridfreq.errors import InputError, require_fraction
 from gridfreq.fits import levels
 from gridfreq.fits.joined import as_fit
-from gridfreq.fits.nonstationary import LINKS, Terms
+from gridfreq.fits.nonstationary import Terms
 from gridfreq.fits.records import map_records
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import periods_at_log_g
@@ -166,14 +165,7 @@ def _compared(cells: Arrays, spec: FitSpec) -> dict[str, Array]:
 
 
 def _in_climate(cells: Arrays, climate: str, spec: FitSpec) -> dict[str, Array]:
-    """As ``at``, on plain arrays."""
-    moves: dict[str, Any] = dict.fromkeys(LINKS, 0)
-    for slope, (parameter, name) in Terms(spec.covariates).slopes.items():
-        distance = cells[f"{climate} {name}"] - np.nanmean(cells[f"covariate_{name}"])
-        moves[parameter] = moves[parameter] + distance * cells[slope]
-    return {
-        **cells,
-        "location": (cells["location"] + moves["location"]) * np.exp(moves["factor"]),
-        "scale": cells["scale"] * np.exp(moves["scale"] + moves["factor"]),
-        "p0": scipy.special.expit(scipy.special.logit(cells["p0"]) + np.nan_to_num(moves["p0"])),
-    }
+    terms = Terms(spec.covariates)
+    means = {name: np.nanmean(cells[f"covariate_{name}"]) for name in terms.names}
+    distances = {name: cells[f"{climate} {name}"] - mean for name, mean in means.items()}
+    return {**cells, **terms.moved(cells, distances)}

@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy
 import xarray as xr
 
-from gridfreq._blockwise import Output, map_cells, map_table
+from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.conversion import Conversion, find_conversion
 from gridfreq.cf.metadata import SAME, describe, flag_attrs
 from gridfreq.cf.variables import conform
+from gridfreq.change.false_discovery import q_values
 from gridfreq.change.limits import ends, with_limits
 from gridfreq.errors import InputError, require_count, require_fraction, warn
 from gridfreq.fits import levels
@@ -134,8 +134,7 @@ def change(
     outputs["status"] = Output(own, np.int8)
     result = map_cells(_change_block, inputs, outputs, ["return_period"])
     if level is not None:
-        table = map_table(_q_table, {"p": result["p_value"]}, {"q": Output(own)}, ["return_period"])
-        result["q_value"] = table["q"].variable
+        result["q_value"] = q_values(result["p_value"], apart=["return_period"]).variable
     result = result.assign_coords(after.coords).transpose("return_period", ...)
     result = describe(result, spec.worst, **_WORDS)
     result["status"].attrs |= flag_attrs((s.value, s.name.lower()) for s in ChangeStatus)
@@ -292,12 +291,3 @@ def _change_block(block: Arrays) -> Arrays:
     if "p_value" in block:
         result["p_value"] = np.where(compared, block["p_value"], np.nan)
     return result | {"status": status}
-
-
-def _q_table(table: Arrays) -> Arrays:
-    """Benjamini and Hochberg's rule, over the cells of each period."""
-    values = table["p"].reshape(-1, table["p"].shape[-1]).copy()
-    for column in values.T:
-        tested = ~np.isnan(column)
-        column[tested] = scipy.stats.false_discovery_control(column[tested])
-    return {"q": values}

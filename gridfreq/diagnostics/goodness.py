@@ -9,14 +9,15 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from gridfreq._blockwise import Output, map_cells, map_table, reduce_by, sum_by
+from gridfreq._blockwise import Output, map_cells, reduce_by, sum_by
 from gridfreq._random import Purpose, random_key
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.meaning import split_origin
 from gridfreq.cf.metadata import describe
 from gridfreq.cf.time import find_time
 from gridfreq.cf.variables import Data, conform, select
-from gridfreq.errors import InputError, require_choice, require_fraction
+from gridfreq.change.false_discovery import q_values
+from gridfreq.errors import require_choice, require_fraction
 from gridfreq.estimators import Sample
 from gridfreq.estimators.sample import total
 from gridfreq.fits.at_site import fit_at_site
@@ -195,19 +196,8 @@ def false_discovery_rate(
     require_choice("method", method, ("bh", "by"))
     if isinstance(data, xr.Dataset) and var is None and "p_value" in data:
         var = "p_value"
-    inputs = {"p": select(data, var)}
-    adjusted = map_table(partial(_adjust_table, method=method), inputs, {"q_value": Output()})
-    return adjusted["q_value"].assign_attrs(
-        long_name="p-value adjusted for false discovery", units="1"
-    )
-
-
-def _adjust_table(table: Arrays, method: str) -> Arrays:
-    p_values, tested = table["p"].copy(), ~np.isnan(table["p"])
-    if ((p_values < 0) | (p_values > 1)).any():
-        raise InputError("These values are not all between 0 and 1: name the p-values' variable.")
-    p_values[tested] = scipy.stats.false_discovery_control(p_values[tested], method=method)
-    return {"q_value": p_values}
+    attrs = {"long_name": "p-value adjusted for false discovery", "units": "1"}
+    return q_values(select(data, var), method).assign_attrs(attrs)
 
 
 def _with_record(fit: xr.Dataset, series: xr.DataArray, spec: FitSpec) -> xr.Dataset:

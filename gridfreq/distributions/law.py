@@ -27,6 +27,10 @@ class Parameters(NamedTuple):
         """Add a last axis, to meet several values a cell."""
         return self.map(lambda values: values[..., None])
 
+    def where(self, condition: Array, other: "Parameters") -> "Parameters":
+        """These parameters where the condition holds, and the `other` ones elsewhere."""
+        return Parameters(*(np.where(condition, *pair) for pair in zip(self, other, strict=True)))
+
 
 class LMoments(NamedTuple):
     """Mean, L-scale, L-skewness and L-kurtosis."""

@@ -117,7 +117,6 @@ def at(fit: xr.Dataset, **values: Numbers) -> xr.Dataset:
         wanted = ", ".join(f"{name}=" for name in terms.names)
         raise InputError(f"The fit's covariates are {', '.join(terms.names)}: pass {wanted} alone.")
     chosen = {}
-    moves: dict[str, Any] = {}
     for name, value in values.items():
         attrs = fit[f"covariate_{name}"].attrs
         if not isinstance(value, xr.DataArray) and np.ndim(value) == 1:
@@ -126,17 +125,8 @@ def at(fit: xr.Dataset, **values: Numbers) -> xr.Dataset:
         if value.dtype.kind not in "iuf":
             raise InputError(f"{name} holds {value.dtype}: pass numbers (for time, years).")
         chosen[f"at_{name}"] = value.astype(float).drop_attrs(deep=False).assign_attrs(attrs)
-    for slope, (parameter, name) in terms.slopes.items():
-        distance = chosen[f"at_{name}"] - fit[f"covariate_{name}"].mean("block_start")
-        moves[parameter] = moves.get(parameter, 0) + distance * fit[slope]
-    still = sum(0 * value for value in chosen.values())
-    location, scale, p0, factor = (moves.get(parameter, 0) + still for parameter in LINKS)
-    odds = fit["p0"] * np.exp(p0.fillna(0))
-    moved = {
-        "location": (location + fit["location"]) * np.exp(factor),
-        "scale": np.exp(scale + factor) * fit["scale"],
-        "p0": odds / (odds + 1 - fit["p0"]),
-    }
+    means = {name: fit[f"covariate_{name}"].mean("block_start") for name in values}
+    moved = terms.moved(fit, {name: chosen[f"at_{name}"] - means[name] for name in values})
     result = fit.drop_vars(["location_se", "scale_se"], errors="ignore").assign(moved | chosen)
     described = describe(result[list(moved)], spec.quantity)
     return finished(result.assign(described.data_vars), replace(spec, chosen=True))

@@ -9,7 +9,7 @@ import json
 import zlib
 from collections.abc import Callable, Hashable
 from functools import reduce, wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec
 
 import numpy as np
 import xarray as xr
@@ -18,9 +18,9 @@ from gridfreq.cf.metadata import describe
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
 from gridfreq.status import Status
+from gridfreq.typing import SameData
 
 Options = ParamSpec("Options")
-Result = TypeVar("Result", xr.Dataset, xr.DataArray)
 
 _MARK = "options_"
 # Fits that differ only in these are read alike.
@@ -86,12 +86,12 @@ def parts(fit: xr.Dataset) -> list[tuple[xr.Dataset, xr.DataArray | None]]:
 
 
 def for_each_part(
-    step: Callable[Concatenate[xr.Dataset, Options], Result],
-) -> Callable[Concatenate[xr.Dataset, Options], Result]:
+    step: Callable[Concatenate[xr.Dataset, Options], SameData],
+) -> Callable[Concatenate[xr.Dataset, Options], SameData]:
     """Let a step that works cell by cell read each of several joined fits by its own options."""
 
     @wraps(step)
-    def by_parts(fit: xr.Dataset, /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
+    def by_parts(fit: xr.Dataset, /, *args: Options.args, **kwargs: Options.kwargs) -> SameData:
         found = parts(fit)
         if len({FitSpec.of(part).quantity.units for part, _ in found}) > 1:
             raise InputError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -64,6 +65,21 @@ class Terms:
     def point(self, arrays: Arrays, size: int) -> dict[str, Array]:
         """As `design`, for the values chosen in each of `size` cells."""
         return {name: _standard(arrays, name, "at") for name in self.names} | {"": np.ones(size)}
+
+    def moved(self, fit: Mapping[Any, Any], distances: Mapping[str, Any]) -> dict[str, Any]:
+        """A fit's location, scale and p0 where the covariates lie so far from their means."""
+        # Every parameter gets the shape of the distances, whether it follows them or not.
+        moves = dict.fromkeys(LINKS, sum(0 * distance for distance in distances.values()))
+        for slope, (parameter, name) in self.slopes.items():
+            moves[parameter] = moves[parameter] + distances[name] * fit[slope]
+        location, scale, logit, factor = moves.values()
+        # A cell with no zeros has no slope of p0.
+        odds = fit["p0"] * np.exp(xr.where(np.isnan(logit), 0, logit))
+        return {
+            "location": (location + fit["location"]) * np.exp(factor),
+            "scale": np.exp(scale + factor) * fit["scale"],
+            "p0": odds / (odds + 1 - fit["p0"]),
+        }
 
     def rows(self, parameter: str, design: Mapping[str, Array]) -> Array:
         """What the coefficients of one parameter multiply: the constant, then its covariates."""
@@ -183,15 +199,8 @@ class _Varying(Likelihood):
 class _Scaled(_Varying):
     """The location follows the scale, so values are measured from 0 and not from their mean."""
 
-    def __init__(
-        self,
-        stationary: Likelihood,
-        record: Record,
-        kinds: list[int],
-        design: Array,
-        spec: FitSpec,
-    ) -> None:
-        super().__init__(stationary, record, kinds, design, spec)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self.lift = self.centre / self.spread
         self.x, self.centre = self.x + self.lift[:, None], 0 * self.centre
 

@@ -21,6 +21,7 @@ from gridfreq.fits.pivot_tables import (
     unit_form,
 )
 from gridfreq.fits.spec import FitSpec
+from gridfreq.models import zero_bound
 
 # A larger region is simulated with this many sites. Beyond them the growth curve's error is
 # small beside that of a site's own index, or is set by the correlation.
@@ -82,7 +83,7 @@ class Errors:
         if bound is None and law.standard_t4 and law.n_shapes == 2:
             ratios.append(law.standard_t4(*shapes))
         moved = law.from_lmoments(LMoments(l1, l2, *ratios), bound)
-        if spec.may_start_at_zero:
+        if zero_bound.applies(spec.estimator):
             moved = spec.law_with(LMoments(l1, l2, *ratios), None, own.location >= 0)
         # A tail with no mean has no L-moments, and stays as it is.
         found = np.isfinite(moved.scale) & ~(law.shape_is_tail_index & (own.shape >= 1))
@@ -94,16 +95,10 @@ class Errors:
 def plausible_laws(cells: Arrays, spec: FitSpec, count: int, seed: int) -> tuple[Parameters, Array]:
     """`count` laws for each cell, as (cell, replicate), and how many ran out of shapes."""
     laws, unreached = _with_bound(cells, spec.law.of_moments, spec.location, count, seed)
-    if not spec.may_start_at_zero:
-        return laws, unreached
-    # A river that has run dry has the bound 0. For one that has not, a bound below 0 stands for
-    # the chance that it will.
-    dry = cells["p0"] * cells["n"] >= 0.5
-    if not dry.any():
+    if not zero_bound.applies(spec.estimator) or not (dry := zero_bound.has_run_dry(cells)).any():
         return laws, unreached
     from_zero, short = _with_bound(cells, spec.law, 0.0, count, seed)
-    mixed = (np.where(dry[:, None], *pair) for pair in zip(from_zero, laws, strict=True))
-    return Parameters(*mixed), np.where(dry, short, unreached)
+    return from_zero.where(dry[:, None], laws), np.where(dry, short, unreached)
 
 
 def _with_bound(

@@ -17,7 +17,7 @@ from gridfreq.distributions import LAWS, Law, LMoments, Parameters
 from gridfreq.errors import InputError, require_choice, require_count, warn
 from gridfreq.estimators import Estimator
 from gridfreq.events.blocks import BlockRule
-from gridfreq.models import DEFAULT_MODEL, MODELS, Model
+from gridfreq.models import DEFAULT_MODEL, MODELS, Model, zero_bound
 from gridfreq.models.base import ABILITIES
 from gridfreq.models.record import Record
 from gridfreq.models.seasons import Season, Seasons
@@ -213,18 +213,13 @@ class FitSpec:
             return self.quantity
         return replace(self.quantity, long_name=f"the lowest {name.removeprefix('the ')}")
 
-    @property
-    def may_start_at_zero(self) -> bool:
-        """Whether a free lower bound becomes 0 where it would be negative, as for low flows."""
-        free = self.location is None and self.law.bounded_below
-        return free and self.model.tail == "lower" and not self.estimator.free_bound
-
     def law_with(
         self, moments: LMoments, location: float | None, positive: Array | bool
     ) -> Parameters:
         """F with these L-moments, for values that are `positive` or not."""
-        positive = positive & (not self.estimator.free_bound)
-        return self.model.law_with(self.law, moments, location, positive)
+        if location is not None:
+            return self.law.from_lmoments(moments, location)
+        return zero_bound.law_with(self.estimator, moments, positive)
 
     def combining(self, seasons: Mapping[str, tuple[str, "FitSpec"]]) -> "FitSpec":
         """The same for the year of these seasons, given with the prefixes of their variables."""

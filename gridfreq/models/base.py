@@ -116,12 +116,6 @@ class Model:
         fit = {**parameters._asdict(), **details, **moments._asdict(), **self.count(record)}
         return fit | {"n": sample.n, "n_blocks": n_blocks, "status": status}
 
-    def law_with(
-        self, law: Law, moments: LMoments, location: float | None, positive: Array | bool
-    ) -> Parameters:
-        """The law that has pooled L-moments. `positive` says that no value can be negative."""
-        return law.from_lmoments(moments, location)
-
     def all_outputs(self, estimator: Estimator, n_blocks: int) -> dict[str, Output]:
         """The variables that `fit` gives."""
         names = [*estimator.law.parameter_names, *estimator.detail_names, *LMoments._fields]

@@ -1,15 +1,16 @@
 """Block minima, such as low flows. A block with a minimum of 0 is the worst that there is."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gridfreq._types import Array, Arrays
-from gridfreq.distributions import Law, LMoments, Parameters
+from gridfreq.distributions import Law
 from gridfreq.errors import InputError
 from gridfreq.estimators import Estimator
+from gridfreq.models import zero_bound
 from gridfreq.models.base import parameters_of, size_exceeded
 from gridfreq.models.maxima import BlockModel
 from gridfreq.models.record import Record, nan_where
@@ -35,30 +36,11 @@ class Minima(BlockModel):
         return method == "lmoments" and law.name in ("weibull", "gpd", "exponential")
 
     def fit(self, record: Record, estimator: Estimator) -> dict[str, Array]:
-        """A flow is never negative: a free bound that comes out so, or among zeros, becomes 0."""
         fit = super().fit(record, estimator)
-        if estimator.location is None and estimator.law.bounded_below and not estimator.free_bound:
-            unsolved = fit["status"] == Status.NO_SOLUTION
-            dry = (fit["status"] == Status.OK) & ((fit["location"] < 0) | (fit["p0"] > 0))
-            if (rows := np.flatnonzero(record.inflated & (unsolved | dry))).size:
-                parameters, status, _ = replace(estimator, location=0.0).fit(
-                    record.sample.take(rows)
-                )
-                for name, values in (parameters._asdict() | {"status": status}).items():
-                    fit[name][rows] = values
+        zero_bound.refit(fit, record, estimator)
         fit["status"][fit["status"] == Status.NO_EVENTS] = Status.ALWAYS_ZERO
         fit["p0"] = np.where(fit["n_blocks"] < estimator.min_size, np.nan, fit["p0"])
         return fit
-
-    def law_with(
-        self, law: Law, moments: LMoments, location: float | None, positive: Array | bool
-    ) -> Parameters:
-        free = law.from_lmoments(moments, location)
-        if location is not None or not law.bounded_below:
-            return free
-        dry = positive & ~(free.location >= 0)
-        pairs = zip(law.from_lmoments(moments, 0.0), free, strict=True)
-        return Parameters(*(np.where(dry, *pair) for pair in pairs))
 
     def event_exceedance(self, fit: Arrays, log_g: Array) -> Array:
         return np.exp(log_g) / (1 - fit["p0"][:, None])

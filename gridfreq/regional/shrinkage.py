@@ -18,6 +18,7 @@ from gridfreq.fits import pivots
 from gridfreq.fits.at_site import rename_clashing_dims
 from gridfreq.fits.joined import finished
 from gridfreq.fits.spec import FitSpec, Pooled
+from gridfreq.models import zero_bound
 from gridfreq.regional.bands import Shrunk, shrink
 from gridfreq.regional.base import (
     SitePooling,
@@ -133,9 +134,8 @@ class Shrinkage(SitePooling):
         drawn, unreached = pivots.plausible_laws(moments | record, spec, count, seed)
         columns = LMoments(**{name: values[:, None] for name, values in moments.items()})
         centre = law.from_lmoments(columns, spec.location)
-        if spec.may_start_at_zero:
-            pairs = zip(law.from_lmoments(columns, 0.0), centre, strict=True)
-            centre = Parameters(*(np.where(drawn.location[:, :1] == 0, *pair) for pair in pairs))
+        if zero_bound.applies(spec.estimator):
+            centre = law.from_lmoments(columns, 0.0).where(drawn.location[:, :1] == 0, centre)
         drawn = _towards(centre, drawn, np.sqrt(simulated / size)[:, None], law.positive_shape)
         errors = pivots.Errors(cells["index"], cells["further_l1_se"], cells["further_t_se"])
         laws = dict(zip(law.parameter_names, errors.added_to(drawn, spec, seed), strict=False))
