@@ -11,6 +11,7 @@ from gridfreq.events.catalogue import largest_of_each_step, select_events
 from gridfreq.events.seasons import Months
 from gridfreq.fits.at_site import fit_at_site
 from gridfreq.fits.covariates import fit_with_covariates, varying_for
+from gridfreq.fits.joined import with_own_extremes
 from gridfreq.fits.spec import FitSpec
 from gridfreq.regional.index_flood import Weights
 from gridfreq.regional.labels import named_variable
@@ -182,6 +183,7 @@ def fit(
         weights=weights,
         index=named_variable(data, index, "index"),
     )
+    data = with_own_extremes(data, var)
     if dependence is not None:
         varying = varying_for(dependence, varying, spec)
     if varying is not None and covariates is None:

@@ -8,21 +8,26 @@ variable for each set of options, which is NaN in the cells of the others.
 import json
 import zlib
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import reduce, wraps
 from typing import Any, Concatenate, ParamSpec
 
 import numpy as np
 import xarray as xr
 
+from gridfreq._types import Array
+from gridfreq.cf.meaning import BLOCK_START, Meaning
 from gridfreq.cf.metadata import describe
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
 from gridfreq.status import Status
-from gridfreq.typing import SameData
+from gridfreq.typing import Data, SameData
 
 Options = ParamSpec("Options")
 
 _MARK = "options_"
+#: The attribute of a mark that repeats those of the block extremes, and of their blocks.
+_RECORD = "fit_record"
 # Fits that differ only in these are read alike.
 _INCIDENTAL = ("pooled_cells", "steps_per_year", "variable_long_name", "variable_threshold_rule")
 # What `where` turns to NaN, and what that stands for.
@@ -46,6 +51,9 @@ def marked(fit: xr.Dataset) -> xr.Dataset:
         "fit_options": json.dumps(options),
         "fit_variables": json.dumps([str(name) for name in fit.data_vars]),
     }
+    if (extremes := FitSpec.of(fit).model.extremes) in fit and BLOCK_START in fit.coords:
+        record = {name: fit[name].attrs for name in (extremes, BLOCK_START)}
+        attrs[_RECORD] = json.dumps(record, default=lambda value: value.tolist())
     ones = xr.Variable(fit["status"].dims, np.ones(fit["status"].shape, np.int8), attrs)
     return fit.assign({f"{_MARK}{digest:08x}": ones})
 
@@ -85,6 +93,33 @@ def parts(fit: xr.Dataset) -> list[tuple[xr.Dataset, xr.DataArray | None]]:
     return [(_tidied(_own(fit, name, marks, owned[name])), owned[name]) for name in present]
 
 
+def with_own_extremes(data: Data, var: Hashable | None) -> Data:
+    """If `var` is the block extremes of joined fits: those, described as their own fit has them."""
+    marks = [data[name] for name in _marks(data)]
+    marks = [mark for mark in marks if var in json.loads(mark.attrs.get(_RECORD, "{}"))]
+    if not isinstance(data, xr.Dataset) or len({_meaning(mark, var) for mark in marks}) < 2:
+        return data
+    present = [mark for mark in marks if mark.notnull().any()] or marks[:1]
+    if len({_meaning(mark, var) for mark in present}) > 1:
+        raise InputError(
+            f"The {var} of these joined fits differ in their blocks, units, floor or threshold: "
+            "select one of the fits first, as with sel."
+        )
+    own = _with_own_record(data, present[0])
+    # Joining has added the first years of the other fits' blocks.
+    return own.isel({BLOCK_START: _is_observed(own[var])})
+
+
+def _meaning(mark: xr.DataArray, extremes: Hashable) -> tuple[Meaning, str | None]:
+    record = json.loads(mark.attrs[_RECORD])
+    meaning = Meaning.from_attrs(record[extremes] | record[BLOCK_START])
+    return replace(meaning, threshold_rule=None, level_name=None), record[extremes].get("units")
+
+
+def _is_observed(extremes: xr.DataArray) -> Array:
+    return extremes.notnull().any([dim for dim in extremes.dims if dim != BLOCK_START]).values
+
+
 def for_each_part(
     step: Callable[Concatenate[xr.Dataset, Options], SameData],
 ) -> Callable[Concatenate[xr.Dataset, Options], SameData]:
@@ -114,7 +149,7 @@ def _overlaid(rest: Any, one: Any, cells: xr.DataArray | None) -> Any:
     return both
 
 
-def _marks(fit: xr.Dataset) -> list[Hashable]:
+def _marks(fit: Data) -> list[Hashable]:
     variables = fit.variables if isinstance(fit, xr.Dataset) else {}
     return [
         n for n, v in variables.items() if str(n).startswith(_MARK) and "fit_options" in v.attrs
@@ -149,7 +184,16 @@ def _own(
         masked = ["status", "scale", *(n for n, v in part.items() if "region" in v.dims)]
         part = part.assign({name: part[name].where(cells) for name in masked})
     part.attrs = json.loads(fit[mark].attrs["fit_options"])
-    return part
+    return _with_own_record(part, fit[mark])
+
+
+def _with_own_record(fit: xr.Dataset, mark: xr.DataArray) -> xr.Dataset:
+    """Give the block extremes back the attributes that the first of the joined fits replaced."""
+    fit = fit.copy()
+    for name, attrs in json.loads(mark.attrs.get(_RECORD, "{}")).items():
+        if name in fit.variables:
+            fit[name].attrs = attrs
+    return fit
 
 
 def _tidied(fit: xr.Dataset) -> xr.Dataset:

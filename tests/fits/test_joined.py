@@ -129,3 +129,38 @@ def test_format_1_measured_its_maxima_from_the_threshold():
     fit = random_events().drought.fit(model="pot", threshold=5)
     old = fit.assign(maxima=(fit.maxima - 5).clip(min=0)).assign_attrs(gridfreq_format=1)
     assert_allclose(old.drought.shift(0).maxima, fit.maxima.clip(min=5))
+
+
+def unlike_records():
+    series = random_events(years=100)
+    events = (-series).drought.events
+    return {
+        "block": series.drought.fit(block=5),
+        "year_start": series.drought.fit(year_start=10),
+        "units": (series / 10).assign_attrs(units="cm").drought.fit(),
+        "floor": events(threshold=0, min_deficit=4).drought.fit("deficit", dist="gamma"),
+        "excess": series.drought.peaks(threshold=3, separation=1).drought.fit("excess"),
+        "plain": series.drought.fit(),
+    }
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_the_maxima_of_a_joined_fit_are_read_by_their_own_attributes(backwards, tmp_path):
+    fits = unlike_records()
+    plain = fits.pop("plain")
+    for name, fit in fits.items():
+        pair = [fit, plain] if backwards else [plain, fit]
+        both = gridfreq.open_dataset(gridfreq.save(joined(pair), tmp_path / f"{name}.nc")).load()
+        for number, own in enumerate(pair):
+            found, expected = (
+                one.drought.fit("maxima", dist="gamma") for one in (both.isel(run=number), own)
+            )
+            assert found.attrs == expected.attrs, name
+            assert_allclose(found.drought.return_level(50), expected.drought.return_level(50))
+        with pytest.raises(InputError, match="select one of the fits"):
+            both.drought.fit("maxima")
+
+
+def test_maxima_that_mean_the_same_are_fitted_together():
+    fits = [random_events().drought.fit(dist=dist) for dist in ("gev", "gumbel")]
+    assert_allclose(joined(fits).drought.fit("maxima").scale, [fits[0].scale] * 2)
