@@ -6,6 +6,7 @@ import xarray as xr
 
 from gridfreq import catchments, fitting
 from gridfreq._forwarding import Holder, forward
+from gridfreq.cf import joining
 from gridfreq.change import attribution, ensembles, periods, trend, two_fits
 from gridfreq.diagnostics import arrivals, comparison, goodness, summary, thresholds, validation
 from gridfreq.events import extremes, peaks, runs, table, threshold, tides
@@ -27,6 +28,7 @@ class DroughtAccessor(Holder):
     """Drought frequency analysis. Each step returns plain xarray, lazy if its input is."""
 
     # From a series to events
+    add_bounds = forward(joining.add_bounds)
     catchment_means = forward(catchments.catchment_means)
     yearly_mean = forward(tides.yearly_mean)
     remove_yearly_mean = forward(tides.remove_yearly_mean)

@@ -5,7 +5,7 @@ travel as coordinates along time, which survive ``sel``, ``where``, ``concat`` a
 Plain days and months need none, and so join freely with data that never had bounds.
 """
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,10 +72,10 @@ def with_edges(data: xr.Dataset) -> xr.Dataset:
             n for n in held if n in data.coords and data[n].ndim == 1 and data[n].dtype == object
         ]
         return data.assign_coords(
-            {n: _edge(n, data[n].dims, _loaded(data[n].variable).values) for n in saved}
+            {n: edge_coordinate(n, data[n].dims, _loaded(data[n].variable).values) for n in saved}
         )
     for dim in data.dims:
-        bounds = data.variables.get(_bounds_name(data, dim))
+        bounds = data.variables.get(bounds_name(data, dim))
         if bounds is not None and dim in bounds.dims and are_dates(data[dim].variable):
             pairs = _pairs(bounds, dim)
             if pairs is not None:
@@ -98,7 +98,7 @@ def _with_pairs(data: xr.Dataset, dim: Hashable, pairs: Array) -> xr.Dataset:
                     noted[_INTO_MONTH] = float(np.median(stamps.into_month))
                 return data
     sides = zip(EDGES, pairs.T, strict=True)
-    return data.assign_coords({name: _edge(name, (dim,), side) for name, side in sides})
+    return data.assign_coords({name: edge_coordinate(name, (dim,), side) for name, side in sides})
 
 
 def _are_plain(start: Stamps, end: Stamps, stamps: Stamps) -> bool:
@@ -130,12 +130,15 @@ def with_picked_months(data: SameData) -> SameData:
             starts = (month_start(stamps.months + n, stamps.calendar) for n in (0, 1))
             sides = (Stamps.at(seconds, stamps.calendar).dates() for seconds in starts)
             return data.assign_coords(
-                {name: _edge(name, (dim,), side) for name, side in zip(EDGES, sides, strict=True)}
+                {
+                    name: edge_coordinate(name, (dim,), side)
+                    for name, side in zip(EDGES, sides, strict=True)
+                }
             )
     return data
 
 
-def _edge(name: str, dims: tuple[Hashable, ...], dates: Array) -> xr.Variable:
+def edge_coordinate(name: str, dims: tuple[Hashable, ...], dates: Array) -> xr.Variable:
     """An edge as a coordinate. cftime becomes CF's numbers, since dask cannot size objects."""
     attrs = {"long_name": EDGES[name]}
     if dates.dtype.kind != "O":
@@ -149,16 +152,8 @@ def _edge(name: str, dims: tuple[Hashable, ...], dates: Array) -> xr.Variable:
     return xr.Variable(dims, days, attrs)
 
 
-def with_like_edges(parts: Mapping[Any, xr.Dataset]) -> dict[Any, xr.Dataset]:
-    """Files to be joined keep edges and bounds only if all have them, as one type of date."""
-    kinds = {part[n].dtype.kind if n in part else None for part in parts.values() for n in EDGES}
-    dropped = list(EDGES) if len(kinds) > 1 else []
-    named = {_bounds_name(part, dim) for part in parts.values() for dim in part.dims}
-    dropped += [name for name in named if not all(name in part for part in parts.values())]
-    return {key: part.drop_vars(dropped, errors="ignore") for key, part in parts.items()}
-
-
-def _bounds_name(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Any:
+def bounds_name(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Any:
+    """The name that the coordinate of `dim` gives its bounds, if any."""
     if dim not in data.coords:
         return None
     coord = data.coords.variables[dim]
@@ -195,7 +190,7 @@ def _loaded(variable: xr.Variable) -> xr.Variable:
 
 def are_lost(data: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
     """Whether the stamps are still those of a file with time bounds, and the bounds are gone."""
-    name = _bounds_name(data, dim)
+    name = bounds_name(data, dim)
     held = data.variables if isinstance(data, xr.Dataset) else data.coords
     if name is None or name in held or set(EDGES) <= set(held):
         return False

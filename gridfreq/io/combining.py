@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridfreq.cf.bounds import with_like_edges
+from gridfreq.cf.joining import with_like_edges
 from gridfreq.cf.units import units_of
 from gridfreq.errors import InputError, warn
 from gridfreq.io.stations import labelled_by_station, with_all_positions
@@ -22,7 +22,7 @@ def combine(parts: Mapping[str, xr.Dataset], time: Hashable | None) -> xr.Datase
     if time is None:
         raise InputError("These files have no time axis to join them along: open one at a time.")
     groups: dict[frozenset[Hashable], dict[str, xr.Dataset]] = {}
-    parts = labelled_by_station(_alike(with_like_edges(parts), time), time)
+    parts = labelled_by_station(_alike(with_like_edges(parts, time), time), time)
     for name, part in parts.items():
         series = frozenset(n for n, variable in part.data_vars.items() if time in variable.dims)
         groups.setdefault(series, {})[name] = part

@@ -294,3 +294,51 @@ def test_local_stamps_stay_in_their_month(tmp_path, origin, attrs):
     for opener in (gridfreq.open_dataset, xr.load_dataset):
         maxima = opener(tmp_path / "peaks.nc").drought.block_maxima("peak")
         assert maxima.year.values.tolist() == [1981, 1982, 1983]
+
+
+def in_two_files(tmp_path, first, second):
+    """The first half of one record, and the second half of another."""
+    half = first.sizes["time"] // 2
+    written(first.isel(time=slice(half)), tmp_path / "a.nc")
+    written(second.isel(time=slice(half, None)), tmp_path / "b.nc")
+    return [gridfreq.open_dataset(tmp_path / name).q for name in ("a.nc", "b.nc")]
+
+
+def without_bounds(data):
+    return data.drop_vars("edges").assign_coords(time=data.time.values)
+
+
+def assert_steps_are_those_of(joined, whole):
+    assert_array_equal(TimeAxis.of(joined).stamps.months, TimeAxis.of(whole).stamps.months)
+    assert_array_equal(TimeAxis.of(joined).extents, TimeAxis.of(whole).lengths)
+    assert shortfall(joined) == shortfall(whole)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "noleap"])
+@pytest.mark.parametrize("step", ["6h", "D", "MS", "YS"])
+def test_a_plain_series_joins_one_whose_last_step_is_cut_short(tmp_path, step, calendar):
+    whole = dry(step, 12, calendar=calendar)
+    edges = whole.edges.values
+    edges[-1, 1] -= (edges[-1, 1] - edges[-1, 0]) / 4
+    plain, unusual = in_two_files(tmp_path, without_bounds(whole), whole)
+    with pytest.raises(ValueError, match="step_start"):
+        xr.concat([plain, unusual], "time")
+    parts = [plain[::-1].drought.add_bounds()[::-1], unusual.drought.add_bounds()]
+    assert_steps_are_those_of(xr.concat(parts, "time"), whole)
+    assert_steps_are_those_of(gridfreq.open_dataset(tmp_path / "*.nc"), whole)
+
+
+@pytest.mark.parametrize(("stamped", "place"), [("start", 0), ("middle", 0.5), ("end", 1)])
+@pytest.mark.parametrize("step", ["7D", "QS-DEC", "YS-OCT"])
+def test_other_steps_get_their_bounds_from_the_place_of_their_stamps(step, stamped, place):
+    whole = dry(step, 12, place)
+    found = without_bounds(whole).drought.add_bounds(stamped=stamped)
+    assert_array_equal(np.column_stack([found.step_start, found.step_end]), whole.edges)
+
+
+def test_bounds_are_not_guessed_for_weeks_or_year_numbers():
+    weeks = without_bounds(dry("7D", 9))
+    with pytest.raises(gridfreq.InputError, match="pass stamped="):
+        weeks.drought.add_bounds()
+    with pytest.raises(gridfreq.InputError, match="assign dates"):
+        weeks.assign_coords(time=range(2001, 2010)).drought.add_bounds()
