@@ -1,4 +1,4 @@
-"""Why a cell has no fit."""
+"""Why a cell has no fit, or a catchment no calibration."""
 
 from enum import IntEnum
 
@@ -47,6 +47,18 @@ _CAUSES = {
     Status.INDEX_NEAR_ZERO: "values of both signs, whose mean is too near 0 to pool by",
     Status.ALWAYS_ZERO: "the minimum is 0 in every block, and so is every level",
 }
+
+
+class CalibrationStatus(IntEnum):
+    """Values of a calibration's ``status``. Only ``OK`` and ``STORAGE_DRIFT`` have parameters."""
+
+    OK = 0
+    NO_DATA = 1
+    TOO_FEW_OBSERVATIONS = 2
+    CONSTANT_RUNOFF = 3
+    STORAGE_DRIFT = 4
+    NO_SOLUTION = 5
+    TOO_MUCH_RUNOFF = 6
 
 
 def flag(status: Array, where: Array, cause: Status) -> Array:

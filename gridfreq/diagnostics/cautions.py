@@ -18,7 +18,7 @@ from gridfreq.fits.at_site import wrong_tail
 from gridfreq.fits.levels import map_curves
 from gridfreq.fits.records import RECORD_DIMS, UNBROKEN, block_lengths, observed_extremes
 from gridfreq.fits.spec import FitSpec
-from gridfreq.status import Status
+from gridfreq.status import CalibrationStatus, Status
 
 #: A fit to fewer values than this, or a period over this many times the record, gets a caution.
 FEW_VALUES, FAR_BEYOND = 20, 3
@@ -109,6 +109,16 @@ def _cut_by_gaps(seen: Evidence) -> Iterator[str]:
         )
 
 
+def _drifting_runoff(seen: Evidence) -> Iterator[str]:
+    if "calibration_status" in seen.fit.coords:
+        yield from seen.among(
+            seen.fit["calibration_status"] == CalibrationStatus.STORAGE_DRIFT,
+            "the runoff comes from a model whose stores drift, which invents a trend in low flow. "
+            "Check the precipitation and the area of the catchments that calibration_status marks, "
+            "or leave them out.",
+        )
+
+
 def _few_values(seen: Evidence) -> Iterator[str]:
     values = "events" if seen.spec.model.tail == "upper" else "minima above 0"
     yield from seen.among(
@@ -173,6 +183,7 @@ CAUTIONS: tuple[Callable[[Evidence], Iterator[str]], ...] = (
     _unbroken_drought,
     _impossible_value,
     _cut_by_gaps,
+    _drifting_runoff,
     _few_values,
     _borrowed,
     _unsuited_model,

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from gridfreq.hydrology.criteria import CRITERIA, SCORES, score, warm_up_steps
 from gridfreq.hydrology.inputs import observed_depth
 from gridfreq.hydrology.versions import INITIAL_GROUNDWATER, ORDER, VERSION
 from gridfreq.hydrology.weather import Weather
+from gridfreq.status import CalibrationStatus
 from gridfreq.typing import CellValues, Numbers
 
 #: The search: so many populations, of at most so many generations, with so many members.
@@ -37,18 +37,6 @@ DRIFT_WARNING = (
 )
 #: The original program's names for two of the criteria.
 _PUBLISHED = {"ns": "nse", "lnns": "log_nse"}
-
-
-class CalibrationStatus(IntEnum):
-    """Values of a calibration's ``status``. Only ``OK`` and ``STORAGE_DRIFT`` have parameters."""
-
-    OK = 0
-    NO_DATA = 1
-    TOO_FEW_OBSERVATIONS = 2
-    CONSTANT_RUNOFF = 3
-    STORAGE_DRIFT = 4
-    NO_SOLUTION = 5
-    TOO_MUCH_RUNOFF = 6
 
 
 def calibrate_bilan(

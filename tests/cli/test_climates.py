@@ -87,3 +87,19 @@ def test_the_amazon_by_command(tmp_path, capsys):
     said = command(capsys, "attribute", table, *flags, *others, "--out", tmp_path)
     assert "was 230 times" in said
     assert "about once in 17 years" in (tmp_path / "attribution.html").read_text()
+
+
+def test_covariates_come_from_a_file_of_their_own(tmp_path):
+    rng, years = np.random.default_rng(0), pd.RangeIndex(1951, 2021, name="year")
+    warming = pd.Series(rng.normal(size=70), years, name="warming")
+    heat = (30 + 2 * warming + rng.normal(size=70)).rename("heat")[10:]
+    heat.to_csv(tmp_path / "heat.csv")
+    warming.to_csv(tmp_path / "warming.csv")
+    flags = ["--dist", "normal", "--event", 2018, "--covariates", "warming"]
+    flags += ["--counterfactual", "warming=-1", "--out", tmp_path / "a"]
+    with pytest.raises(SystemExit, match="warming"):
+        run("attribute", tmp_path / "heat.csv", *flags)
+    run("attribute", tmp_path / "heat.csv", *flags, "--covariate-file", tmp_path / "warming.csv")
+    slope = np.polyfit(warming[heat.index], heat, 1)[0]
+    found = xr.load_dataset(tmp_path / "a" / "attribution.nc")
+    assert_allclose(found.intensity_change, slope * (warming[2018] + 1), 1e-6)

@@ -82,3 +82,17 @@ def test_weather_that_starts_late_has_its_own_warm_up(data):
     runoff = xr.load_dataset("runoff.nc").runoff
     assert runoff.dropna("time").time[0] == np.datetime64("1982-06-01")
     assert runoff.units == "mm"
+
+
+def test_a_run_warns_of_the_catchments_that_drift(data, capsys):
+    calibration = calibrate_bilan(data.precipitation, data.temperature, data.runoff)
+    calibration["status"][1] = gridfreq.hydrology.CalibrationStatus.STORAGE_DRIFT
+    gridfreq.save(calibration, "calibration.nc")
+    main(["bilan", "pr.nc", "tas.nc", "--parameters", "calibration.nc"])
+    main(["run", "runoff.nc", "--quantile", "0.2", "--by", "month", "--out", "levels"])
+    caution = "In 1 of 3 fitted sites the runoff comes from a model whose stores drift"
+    assert f"Caution: {caution}" in capsys.readouterr().out
+    assert caution in Path("levels/report.html").read_text("utf-8")
+    runoff = gridfreq.open_dataset("runoff.nc").runoff
+    assert "drift" in runoff[{"catchment": 1}].drought.fit(model="minima").drought.summary()
+    assert "drift" not in runoff[{"catchment": 0}].drought.fit(model="minima").drought.summary()
