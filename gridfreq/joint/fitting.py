@@ -205,7 +205,7 @@ def _fit_block(block: Arrays, job: _Job) -> Arrays:
         fit["n"][batch], fit["observed_years"][batch], fit["rate"][batch] = n, years, n / years
         status = flag(np.zeros(len(n)), years == 0, Status.NO_DATA)
         status = flag(status, n == 0, Status.NO_EVENTS)
-        status = flag(status, np.isinf(events).any(axis=(0, 2)), Status.INFINITE_VALUES)
+        status = flag(status, np.isinf(events).sum(axis=(0, 2)) > 0, Status.INFINITE_VALUES)
         fit["status"][batch] = status = flag(status, n < job.min_size, Status.TOO_FEW_EVENTS)
         usable = np.flatnonzero(status == Status.OK)
         usable = usable[np.argsort(n[usable])]  # cells of like sizes need little padding

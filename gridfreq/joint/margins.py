@@ -58,7 +58,7 @@ class Margin:
         """The `PARAMETERS`, as (parameter, cell), and each cell's status."""
         status = sample.screen(2)
         if self.in_steps:
-            fractional = (sample.values > np.floor(sample.values)).any(axis=1)
+            fractional = np.count_nonzero(sample.values > np.floor(sample.values), axis=1) > 0
             status = flag(status, fractional, Status.OUTSIDE_SUPPORT)
         if self.estimator is None:
             return np.full((len(PARAMETERS), len(status)), np.nan), status

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -189,13 +189,14 @@ def margin(joint: xr.Dataset, var: str) -> xr.Dataset:
             "law: select cells that share one, or fit again with dist=."
         )
     quantity = measures[var].quantity
+    own: dict[str, Any] = {name: joint[f"{var}_{name}"] for name in LAWS[dists[0]].parameter_names}
     fit = from_parameters(
         model="pot",
         dist=dists[0],
         units=quantity.units,
         long_name=quantity.long_name,
         rate=joint["rate"],
-        **{name: joint[f"{var}_{name}"] for name in LAWS[dists[0]].parameter_names},
+        **own,
     )
     status = joint["status"].fillna(int(Status.NO_DATA)).astype(np.int8)
     return fit.assign(status=status.assign_attrs(fit["status"].attrs))
