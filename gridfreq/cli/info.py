@@ -19,6 +19,8 @@ from gridfreq.io.grids import is_fit
 from gridfreq.io.reader import READ_BY, conversions
 from gridfreq.io.readers import READERS
 from gridfreq.io.tables.flags import flag_names
+from gridfreq.joint.stored import is_joint
+from gridfreq.joint.words import joint_in_words
 
 #: Shares are counted from about this many values of each variable.
 SAMPLE_VALUES = 3 * 10**7
@@ -47,6 +49,10 @@ class _Summary(NamedTuple):
 
 def describe_input(data: xr.Dataset, dim: str | None, arguments: Sequence[str]) -> Iterator[str]:
     """The lines of ``gridfreq info``. `arguments` are those with which `data` were opened."""
+    if is_joint(data):
+        yield f"A saved joint fit. {joint_in_words(data)}"
+        yield f"Cells:     {_cells(data['theta'], None)}"
+        return
     if is_fit(data):
         yield f"A saved fit: model {data.attrs['model']}, law {data.attrs['dist']}."
         yield f"Cells:     {_cells(data['scale'], None)}"

@@ -11,6 +11,9 @@ from gridfreq.fits.nonstationary import Terms
 from gridfreq.fits.records import RECORD_DIMS
 from gridfreq.fits.seasons import season_fits
 from gridfreq.fits.spec import FitSpec
+from gridfreq.joint.margins import PARAMETERS
+from gridfreq.joint.stored import RANK, is_joint, measures_of
+from gridfreq.joint.words import joint_in_words
 from gridfreq.regional.labels import by_region
 from gridfreq.regional.pooling import pooling_of
 from gridfreq.status import Status
@@ -53,7 +56,20 @@ def summary(fit: xr.Dataset) -> Summary:
     p0       0.4261
     n            66
     """
+    if is_joint(fit):
+        return Summary(_joint_described(fit))
     return Summary("\n\n".join(_described(by_region(part)) for part, _ in parts(fit)))
+
+
+def _joint_described(joint: xr.Dataset) -> str:
+    names = [measure.name for measure in measures_of(joint)]
+    joint = joint.drop_dims(RANK, errors="ignore").compute()
+    joint["status"] = joint["status"].fillna(int(Status.NO_DATA)).astype(int)
+    # Theta means something else in each family.
+    rows = ["theta"] * (len(set(joint["family"].values[joint["status"] == 0].tolist())) == 1)
+    rows += ["tau", "log_likelihood", *(f"{n}_{own}" for n in names for own in PARAMETERS)]
+    heading = [f"Joint fit of {' and '.join(names)}", joint_in_words(joint)]
+    return "\n".join([*heading, *_figures(joint, _spread_table(joint, [*rows, "rate", "n"]))])
 
 
 def _described(fit: xr.Dataset) -> str:
@@ -68,17 +84,23 @@ def _described(fit: xr.Dataset) -> str:
     doubts = cautions(fit, homogeneity=sampled_homogeneity(fit, seed=0))
     fit = fit.drop_dims(RECORD_DIMS, errors="ignore").compute()
     units = "" if quantity.units in (None, "1") else f" ({quantity.units})"
-    lines = [f"Fit of {quantity.long_name}{units}", words, ""]
-    lines += [f"{count:>9,}  {cause}" for cause, count in status_counts(fit).items()]
-    for table in (parameter_table(fit), region_table(fit)):
+    lines = [f"Fit of {quantity.long_name}{units}", words]
+    lines += _figures(fit, parameter_table(fit), region_table(fit))
+    if doubts:
+        lines += ["", *(f"Caution: {doubt}" for doubt in doubts)]
+    return "\n".join(lines)
+
+
+def _figures(fit: xr.Dataset, *tables: pd.DataFrame) -> list[str]:
+    """The lines that say how the cells fared, and those of the tables."""
+    lines = ["", *(f"{count:>9,}  {cause}" for cause, count in status_counts(fit).items())]
+    for table in tables:
         if not table.empty:
             lines += [
                 "",
                 table.to_string(float_format="{:.4g}".format, na_rep="", max_rows=_MOST_REGIONS),
             ]
-    if doubts:
-        lines += ["", *(f"Caution: {doubt}" for doubt in doubts)]
-    return "\n".join(lines)
+    return lines
 
 
 def model_in_words(fit: xr.Dataset) -> str:
@@ -108,6 +130,10 @@ def parameter_table(fit: xr.Dataset) -> pd.DataFrame:
     spec = FitSpec.of(fit)
     names = [*spec.law.parameter_names, *Terms(spec.covariates).slopes]
     names += ["p0", "rate", "index", "n", "effective_n", "log_likelihood", "aic", "lr_p_value"]
+    return _spread_table(fit, names)
+
+
+def _spread_table(fit: xr.Dataset, names: list[str]) -> pd.DataFrame:
     fitted = fit["status"] == Status.OK
     rows = {}
     for name in (name for name in names if name in fit.data_vars and fitted.any()):

@@ -7,6 +7,7 @@ from gridfreq.plot import (
     clusters,
     durations,
     fits,
+    joint,
     maps,
     pooling,
     regions,
@@ -30,6 +31,7 @@ class Plots(Holder):
     density = forward(fits.density)
     overview = forward(fits.overview)
     severity_duration = forward(durations.severity_duration)
+    joint_return_period = forward(joint.joint_return_period)
 
     # Droughts in space and time
     footprint = forward(tracking.footprint)
