@@ -20,8 +20,8 @@ def covariate_options(
         if settings.varying is not None:
             raise InputError("--varying says what follows the covariates: pass --covariates too.")
         return {}
-    for flag in ("event", "durations", "compare"):
-        if settings.value(flag) is not None:
+    for flag in ("event", "durations", "compare", "joint"):
+        if settings.value(flag) not in (None, False):
             raise InputError(f"--{flag} needs one law for all years: omit it, or --covariates.")
     series = {name: name if name == "time" else variable(name) for name in settings.covariates}
     return {"covariates": series, "varying": settings.varying}

@@ -11,7 +11,7 @@ from gridfreq.cf.space import GEOMETRY
 from gridfreq.cli.exporting import export
 from gridfreq.io import save
 
-_PICTURES = ("return_levels", "regions", "rarity", "severity_duration")
+_PICTURES = ("return_levels", "regions", "rarity", "severity_duration", "joint_return_period")
 #: The files that `present` can write.
 PRESENTED = (
     *(name + suffix for name in _PICTURES for suffix in (".png", ".csv")),
@@ -44,6 +44,7 @@ def present(
         "rarity": findings.rarity,
         "severity_duration": findings.durations,
         "trend": findings.trend,
+        "joint_return_period": findings.joint.periods if findings.joint else None,
     }
     for name, result in further.items():
         if result is not None and _has_table(levels):

@@ -35,12 +35,17 @@ def finds_events(settings: Settings) -> bool:
 
 def values_to_fit(series: xr.DataArray, settings: Settings) -> xr.DataArray:
     """An event variable, or the series after the flags that prepare it."""
+    if settings.joint and (settings.peaks or not finds_events(settings)):
+        raise InputError(
+            "--joint takes the duration and the deficit of droughts: pass --threshold or "
+            "--quantile, and no --peaks."
+        )
     if settings.peaks:
         return _peaks(series, settings)
     if settings.separation is not None:
         raise InputError("--separation keeps peaks apart: pass --peaks too.")
     if finds_events(settings):
-        return select(_events(series, settings), settings.measure)
+        return select(events_of(series, settings), settings.measure)
     if settings.measure != "deficit":
         raise InputError("--measure names an event variable: pass --threshold or --quantile too.")
     require_choice("model", settings.model, MODELS)
@@ -57,10 +62,9 @@ def observed(series: xr.DataArray, fit: xr.Dataset, settings: Settings) -> xr.Da
     """Stage 1: the drought of ``--event``, or without events the extreme of that year."""
     if settings.event is None:
         return None
-    first, slash, last = settings.event.partition("/")
-    when = slice(first, last) if slash else first
+    when = time_of_event(settings)
     if finds_events(settings):
-        found = _events(series, settings).drought.during(
+        found = events_of(series, settings).drought.during(
             when, by=settings.measure, dim=settings.dim
         )
         found = of_the_season(found, FitSpec.of(fit))
@@ -77,10 +81,16 @@ def observed(series: xr.DataArray, fit: xr.Dataset, settings: Settings) -> xr.Da
     return values.to_dataset(name="observed").assign_attrs(when=_years_in_words(years, spec))
 
 
+def time_of_event(settings: Settings) -> str | slice:
+    """``--event``, as `during` takes it."""
+    first, slash, last = str(settings.event).partition("/")
+    return slice(first, last) if slash else first
+
+
 def years_of_event(axis: TimeAxis, spec: FitSpec, settings: Settings) -> Array:
     """The fit's year at each step of ``--event``."""
     first, slash, last = str(settings.event).partition("/")
-    steps = steps_of(slice(first, last) if slash else first, axis)
+    steps = steps_of(time_of_event(settings), axis)
     if spec.blocks.months and not np.isin(axis.month[steps], spec.blocks.months).any():
         raise InputError("--event lies outside --months: choose a time in that season.")
     # A bare year names the year that starts in it, as the results do.
@@ -153,5 +163,6 @@ def _peaks(series: xr.DataArray, settings: Settings) -> xr.DataArray:
     return select(_filled(series, settings).drought.peaks(dim=settings.dim, **options), "excess")
 
 
-def _events(series: xr.DataArray, settings: Settings) -> xr.Dataset:
+def events_of(series: xr.DataArray, settings: Settings) -> xr.Dataset:
+    """The droughts that the flags ask for."""
     return _filled(series, settings).drought.events(dim=settings.dim, **settings.section("events"))

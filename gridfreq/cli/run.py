@@ -15,6 +15,7 @@ from gridfreq.cli import analysis, change, comparing, folder, questions, runfile
 from gridfreq.cli.computing import computing
 from gridfreq.cli.drafts import SUFFIXES, Drafts
 from gridfreq.cli.exporting import EXPORTS, require_exportable
+from gridfreq.cli.joint import JOINT_RESULTS, analyse_jointly
 from gridfreq.cli.presentation import PRESENTED, present
 from gridfreq.cli.settings import Settings
 from gridfreq.diagnostics.summary import status_counts
@@ -27,15 +28,17 @@ from gridfreq.io.sources import local_paths
 from gridfreq.io.writing import publish, require_replaceable
 from gridfreq.report import Findings
 from gridfreq.report.further import recommendation, trend_sentences
+from gridfreq.report.joint import joint_sentences
 from gridfreq.report.questions import rarity_sentences
 
-_RESULTS = ("return_levels", "fit", "rarity", "severity_duration", "trend")
+_RESULTS = ("return_levels", "fit", "rarity", "severity_duration", "trend", *JOINT_RESULTS)
 #: Files that only one flag gives. Without it, a file of the same name is not in the way.
 _ON_REQUEST = {
     "rarity": "event",
     "severity_duration": "durations",
     "trend": "trend",
     "comparison": "compare",
+    **dict.fromkeys(JOINT_RESULTS, "joint"),
 }
 #: Every file that a run can write.
 _FILES = (
@@ -87,6 +90,7 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
                 doubts = present(findings, drafts, command, job.warnings, job.settings.format)
             answers = [
                 *rarity_sentences(findings),
+                *joint_sentences(findings),
                 *trend_sentences(findings),
                 *recommendation(findings.comparison),
             ]
@@ -161,6 +165,7 @@ def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) ->
         seed=settings.seed,
         conversions=[*conversions(data), *selection.in_words(settings)],
         rarity=rarity,
+        joint=analyse_jointly(series, settings, drafts),
         durations=durations and drafts.keep("severity_duration", durations),
     )
 

@@ -191,6 +191,9 @@ class Settings:
     durations: list[int] | None = _option(
         "model", "also give levels for means of these many steps", nargs="+", type=int, metavar="N"
     )
+    joint: bool | None = _option(
+        "model", "also fit duration and deficit together", action=BooleanOptionalAction
+    )
     seed: int = _option("model", "for intervals, clusters and tests", 0, type=int)
 
     trend: bool | None = _option(

@@ -12,7 +12,7 @@ import xarray as xr
 
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
-from gridfreq.report import questions
+from gridfreq.report import joint, questions
 from gridfreq.report.findings import Findings
 from gridfreq.status import Status
 
@@ -77,6 +77,7 @@ def _figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
     mapped = list(_maps(levels, findings.title))
     yield from mapped
     yield from questions.figures(findings)
+    yield from joint.figures(findings)
     longest = levels["return_level"].sel(return_period=levels["return_period"].max())
     values = longest.where(levels["status"] == Status.OK).transpose(*fit["status"].dims).values
     order = np.argsort(values.ravel())[: np.count_nonzero(~np.isnan(values))]

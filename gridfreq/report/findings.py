@@ -23,6 +23,16 @@ class Regional:
 
 
 @dataclass(frozen=True)
+class Joint:
+    """A joint fit, the `periods` of one drought a cell, and the place and `events` of one site."""
+
+    fit: xr.Dataset
+    periods: xr.Dataset
+    site: Mapping[str, int] | None
+    events: xr.Dataset | None
+
+
+@dataclass(frozen=True)
 class Findings:
     """A run's input in words, and its results.
 
@@ -63,4 +73,5 @@ class Findings:
     peaks: Mapping[str, Any] = field(default_factory=dict)
     trend: xr.Dataset | None = None
     comparison: pd.DataFrame | None = None
+    joint: Joint | None = None
     traits: Sequence[str] = ()

@@ -22,6 +22,7 @@ from gridfreq.report.figures import Picture
 from gridfreq.report.findings import Findings
 from gridfreq.report.further import recommendation, trend_sentences
 from gridfreq.report.history import worst_on_record
+from gridfreq.report.joint import joint_section
 from gridfreq.report.methods import methods
 from gridfreq.report.places import Places
 from gridfreq.report.questions import rarity_sentences
@@ -72,6 +73,7 @@ def render(
         regions=regional_table(findings, checks),
         goodness=_verdict(checks, findings.at_site),
         rarity=list(rarity_sentences(findings)),
+        joint=joint_section(findings),
         pictures=pictures,
         paragraphs=paragraphs,
         references=references,
