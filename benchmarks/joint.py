@@ -14,6 +14,8 @@ import gridfreq
 from gridfreq.joint.families import FAMILIES
 
 THEIR_CELLS = 40
+#: Beyond this, pyvinecopulib's Frank likelihood loses digits, so the fits are only timed.
+THEIR_SAFE_THETA = 25
 
 
 def discrete_ranks(cell):
@@ -44,7 +46,8 @@ def against_pyvinecopulib(work, events):
         def ours(name=name):
             return events.drought.fit_joint(family=name).theta.values
 
-        apart = np.median(abs(ours()[:THEIR_CELLS] / theirs() - 1))
+        theta = ours()[:THEIR_CELLS]
+        apart = np.median(abs(theta / theirs() - 1)[theta < THEIR_SAFE_THETA])
         assert apart < 2e-4, f"the two fit different things: theta is {apart:.2g} apart"
         own, other = best(ours, 3) / events.sizes["cell"], best(theirs, 3) / THEIR_CELLS
         detail = f"{1e6 * own:.0f} µs a cell; pyvinecopulib {1e6 * other:,.0f} µs"

@@ -27,8 +27,8 @@ from gridfreq.status import Status, flag
 from gridfreq.typing import Months
 
 DEFAULT_DIST, DEFAULT_METHOD = "weibull", "lmoments"
-#: The events that are fitted at once, so that the temporaries stay in the processor's cache.
-_SLAB_EVENTS = 2**15
+#: The events that are fitted at once. With fewer, the many rounds of a duration's law cost more.
+_SLAB_EVENTS = 2**17
 _WORDS: dict[str, tuple[str, str | None]] = {
     "theta": ("parameter of the copula", "1"),
     "family": ("family of the copula", None),

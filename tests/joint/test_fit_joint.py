@@ -1,3 +1,5 @@
+from decimal import Decimal, localcontext
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -61,6 +63,22 @@ def test_the_mean_estimate_is_right_though_half_the_events_last_one_step(family,
     )
     best = events.isel(cell=slice(30)).drought.fit_joint()
     assert best.family.to_pandas().mode().item() == family
+
+
+def test_a_strong_frank_copula_keeps_its_digits():
+    events = simulated("gumbel", 12, n=200, cells=1, one_step=0.05).squeeze()
+    joint = events.drought.fit_joint(family="frank")
+    d, s = (events[name].values[::2] for name in ("duration", "deficit"))
+    ranks = np.array([stats.rankdata(d, "max"), stats.rankdata(d, "min") - 1, stats.rankdata(s)])
+
+    def h(u, v):
+        a, b, whole = ((-Decimal(joint.theta.item()) * Decimal(x)).exp() - 1 for x in (u, v, 1))
+        return a * (b + 1) / (whole + a * b)
+
+    with localcontext(prec=60):
+        terms = [((h(u, v) - h(low, v)) / Decimal(u - low)).ln() for u, low, v in ranks.T / 201]
+    assert joint.theta > 35
+    assert joint.log_likelihood.item() == pytest.approx(float(sum(terms)), abs=1e-5)
 
 
 def gaussian_likelihood(events, rho):
