@@ -5,17 +5,14 @@ from pathlib import Path
 from gridfreq.cli import analysis, change
 from gridfreq.cli.computing import computing
 from gridfreq.cli.exporting import EXPORTS, require_exportable
-from gridfreq.cli.presentation import save_table
+from gridfreq.cli.presentation import level_lines, save_table
 from gridfreq.cli.results import ResultFolder
 from gridfreq.cli.settings import Settings
 from gridfreq.diagnostics.cautions import cautions
 from gridfreq.errors import InputError, require_count, require_fraction
 from gridfreq.fits.joined import as_fit
 from gridfreq.io import open_dataset, save
-from gridfreq.report.answer import runs_dry
 from gridfreq.report.figures import draw_maps
-from gridfreq.report.page import level_table
-from gridfreq.report.words import figure
 
 #: The settings of a run that still apply once the fit is made.
 FLAGS = ("periods", "interval", "predictive", "at", "seed", "out", "format")
@@ -48,9 +45,7 @@ def levels_from(path: str, settings: Settings, overwrite: bool) -> None:
             save(levels.transpose(..., "return_period"), drafts / EXPORTS[settings.format])
         if picture := draw_maps(levels).get("return_levels"):
             (drafts / "return_levels.png").write_bytes(picture.png)
-    if not (table := level_table(levels, runs_dry(fit, levels))).empty:
-        units = levels["return_level"].attrs.get("units", "1")
-        print("Return levels", *filter(None, [climate, "" if units == "1" else f"({units})"]))
-        print(table.map(figure).to_string())
+    for line in level_lines(fit, levels, climate):
+        print(line)
     for doubt in doubts:
         print(f"Caution: {doubt}")

@@ -10,6 +10,9 @@ from gridfreq import report
 from gridfreq.cf.space import GEOMETRY
 from gridfreq.cli.exporting import export
 from gridfreq.io import save
+from gridfreq.report.answer import runs_dry
+from gridfreq.report.page import level_table
+from gridfreq.report.words import figure
 
 _PICTURES = ("return_levels", "regions", "rarity", "severity_duration", "joint_return_period")
 #: The files that `present` can write.
@@ -32,6 +35,21 @@ def save_table(levels: xr.Dataset, path: Path) -> None:
 def _has_table(levels: xr.Dataset) -> bool:
     status = levels["status"].isel(return_period=0, missing_dims="ignore")
     return status.ndim < 2 and status.size <= TABLE_SITES
+
+
+def level_lines(fit: xr.Dataset, levels: xr.Dataset, climate: str) -> list[str]:
+    """The levels in brief, for the terminal."""
+    if (table := level_table(levels, runs_dry(fit, levels))).empty:
+        return []
+    units = levels["return_level"].attrs.get("units", "1")
+    heading = filter(None, ["Return levels", climate, "" if units == "1" else f"({units})"])
+    return [" ".join(heading), table.map(figure).to_string()]
+
+
+def site_lines(findings: report.Findings) -> list[str]:
+    """The levels of stations or catchments in brief. The answer for a grid is its map."""
+    fit, levels = findings.fit, findings.levels
+    return level_lines(fit, levels, findings.climate) if _has_table(levels) else []
 
 
 def present(

@@ -16,7 +16,7 @@ from gridfreq.cli.computing import computing
 from gridfreq.cli.drafts import SUFFIXES, Drafts
 from gridfreq.cli.exporting import EXPORTS, require_exportable
 from gridfreq.cli.joint import JOINT_RESULTS, analyse_jointly
-from gridfreq.cli.presentation import PRESENTED, present
+from gridfreq.cli.presentation import PRESENTED, present, site_lines
 from gridfreq.cli.settings import Settings
 from gridfreq.diagnostics.summary import status_counts
 from gridfreq.errors import InputError, require_choice
@@ -89,6 +89,7 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
             with results.writing():
                 doubts = present(findings, drafts, command, job.warnings, job.settings.format)
             answers = [
+                *site_lines(findings),
                 *rarity_sentences(findings),
                 *joint_sentences(findings),
                 *trend_sentences(findings),

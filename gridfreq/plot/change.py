@@ -135,7 +135,7 @@ def climates(
     axis.set_ylabel(style.label(xr.DataArray(0, attrs=spec.worst.attrs()), width=38))
     axis.set_title(chosen.heading, loc="left", fontsize=11)
     title = None if level is None else f"With {100 * level:g} % intervals"
-    corner = "upper right" if spec.model.tail == "lower" else "lower right"
+    corner = "upper right" if spec.model.tail == "lower" else "best"
     canvas.legend(axis, loc=corner, title=title, title_fontsize=9)
     return figure
 

@@ -207,3 +207,13 @@ def test_a_terminal_shows_the_time_left_and_ctrl_c_leaves_nothing(tmp_path):
     assert process.returncode == 1
     assert b"Traceback" not in shown
     assert [path.name for path in tmp_path.iterdir()] == ["in.nc"]
+
+
+def test_a_run_prints_the_levels_of_a_gauge_but_not_of_a_grid(grid, tmp_path, capsys):
+    gauge = grid.isel(lat=0, lon=0, drop=True)
+    level = results(gauge, tmp_path, "--periods 10").return_level.item()
+    lines = capsys.readouterr().out.splitlines()
+    row = lines[lines.index("Return levels (mm)") + 3]
+    assert float(row.split()[1]) == pytest.approx(level, rel=0.005)
+    results(grid, tmp_path, "--overwrite")
+    assert "Return levels" not in capsys.readouterr().out
