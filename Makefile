@@ -5,7 +5,7 @@ DEV_ENV := .venv-dev
 LOWEST_ENV := .venv-lowest
 BIN := $(DEV_ENV)/bin
 
-.PHONY: demo test test-slow test-lowest lint docs benchmarks studies clean
+.PHONY: demo test test-slow test-lowest lint docs notebooks benchmarks studies clean
 
 demo: $(USER_ENV)/installed
 	$(USER_ENV)/bin/gridfreq demo --out gridfreq-demo --overwrite
@@ -31,6 +31,9 @@ docs: export GRIDFREQ_DATA ?= $(abspath $(wildcard ../shared/data))
 PAGES ?= *
 docs: $(DEV_ENV)/installed
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --define 'run_pages=$(PAGES)' docs site
+
+notebooks: $(DEV_ENV)/installed
+	$(BIN)/python tools/run_notebooks.py ../shared/data ../shared/reference/bilan
 
 # Each script runs even if an earlier one misses a target.
 run_all = status=0; for name in $(1); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status

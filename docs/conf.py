@@ -15,6 +15,7 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
     "examples",
+    "gallery",
 ]
 html_theme = "furo"
 html_title = "gridfreq"

@@ -30,8 +30,16 @@ def test_the_examples_of_the_readme_run(tmp_path, monkeypatch):
     assert any(isinstance(value, xr.DataArray | xr.Dataset) for value in names.values())
 
 
+def test_the_readme_links_to_pages_that_exist():
+    linked = set(re.findall(r"\((docs/[\w/-]+\.md)", (ROOT / "README.md").read_text("utf-8")))
+    pages = {page.relative_to(ROOT).as_posix() for page in PAGES[1:]}
+    assert linked
+    assert linked <= pages
+
+
 def test_the_command_lines_are_understood():
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    scripts = [block.replace("\\\n", "") for page in PAGES for block in blocks(page, "sh")]
+    lines = [line for script in scripts for line in script.splitlines()]
     calls = [shlex.split(line, comments=True) for line in lines if line.startswith("gridfreq ")]
     assert len(calls) > 5
     for call in calls:

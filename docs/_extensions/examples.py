@@ -12,6 +12,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import time
 import traceback
 import warnings
 from html import escape
@@ -46,7 +47,7 @@ def run_page(app, doctree):
     if not any(fnmatch.fnmatch(page, pattern) for pattern in app.config.run_pages.split()):
         return
     blocks = [block for block in doctree.findall(nodes.literal_block) if _is_example(block)]
-    names = {"__name__": "example"}
+    names, began = {"__name__": "example"}, time.perf_counter()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), plt.rc_context():
         for number, block in enumerate(blocks, 1):
             try:
@@ -64,6 +65,7 @@ def run_page(app, doctree):
             block.parent.insert(block.parent.index(block) + 1, shown)
             if block.astext().startswith("# picture:"):
                 _fold(block)
+    log.verbose("The examples of %s took %.1f s.", page, time.perf_counter() - began)
 
 
 def _fold(block):
@@ -126,6 +128,8 @@ def _value(value):
     drawn = value[0] if isinstance(value, list) and value else value
     if value is None or isinstance(drawn, Artist):
         return []
+    if isinstance(value, pd.Series):
+        return _text(value.to_string())
     if isinstance(value, pd.DataFrame):
         table = value.to_html(border=0, classes="docutils", max_rows=30)
         return [_html(f'<div class="output table-wrapper">{table}</div>')]
@@ -142,8 +146,10 @@ def _picture(app, figure, path, block):
     while not isinstance(section, nodes.section):
         section = section.parent
     uri, title = relative_uri(app.env.docname, path), section[0].astext()
+    drawn = app.env.metadata[app.env.docname].setdefault("figures", [])  # for the gallery
+    drawn.append((path, title, section["ids"][0]))
     image = f'<img src="{uri}" alt="{escape(title)}" width="{width}" height="{height}">'
-    return _html(f'<a class="drawn" id="{file.stem}" href="{uri}">{image}</a>')
+    return _html(f'<a class="drawn" href="{uri}">{image}</a>')
 
 
 def _html(text):
