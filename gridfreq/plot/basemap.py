@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from gridfreq._types import Array
 from gridfreq.cf.outline import natural_earth
 
-LAND, SEA = "#ebebeb", "#ffffff"
+LAND, SEA = "#b3b3b3", "#ffffff"
 LON_LAT = ccrs.PlateCarree()
 
 

@@ -144,7 +144,7 @@ class Periods(Categories):
             enumerate([f"under {self.edges[0]:g}", *words, f"over {self.edges[-1]:g}"])
         )
         shades = plt.get_cmap("YlOrRd")(np.linspace(0.08, 1, len(self.edges)))
-        self.colours = dict(enumerate(["#dfe7ec", *shades]))
+        self.colours = dict(enumerate(["#cfeaff", *shades]))
 
     def has_value(self, values: Array) -> Array:
         return ~np.isnan(values)

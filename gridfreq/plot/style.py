@@ -10,12 +10,14 @@ import xarray as xr
 
 from gridfreq.fits.spec import FitSpec
 
-#: Okabe and Ito's palette, then Paul Tol's muted one.
+#: Okabe and Ito's palette, and two of Paul Tol's muted one. Each further colour lies as far as
+#: it can from those before it and from a map's greys, under three kinds of colour blindness too.
 CATEGORIES = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"),
-    *("#332288", "#882255", "#999933", "#44aa99", "#ddcc77"),
+    *("#332288", "#882255", "#9977ff", "#665500", "#ccddff", "#88ffaa", "#2244bb"),
+    *("#661100", "#88dd77", "#550055", "#884488", "#bb3344", "#8855ee"),
 )
-UNFITTED = "#8c8c8c"
+UNFITTED = "#6e6e6e"
 DATA, MODEL, EVENT = "#333333", "#0072b2", "#d55e00"
 OBSERVED: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3.5, "mew": 0, "color": DATA}
 BAND: dict[str, Any] = {"color": MODEL, "alpha": 0.18, "lw": 0}
