@@ -25,11 +25,11 @@ from gridfreq.typing import CellValues
 
 JointConvention: TypeAlias = Literal["annual", "waiting_time"]
 
-#: Each kind of period, and the droughts that it counts.
+#: Each kind of period, and its name, which must be short enough for a map's legend.
 KINDS = {
-    "both": "that reach both the {} and the {}",
-    "either": "that reach either the {} or the {}",
-    "kendall": "of a higher joint probability of {} and {}",
+    "both": "return period of both {} and {}",
+    "either": "return period of either {} or {}",
+    "kendall": "Kendall return period of {} and {}",
 }
 
 
@@ -81,7 +81,7 @@ def joint_return_period(
     periods = map_cells(function, inputs, dict.fromkeys(KINDS, Output()), [RANK], cost=40)
     for kind, words in KINDS.items():
         periods[kind].attrs = {
-            "long_name": f"return period of droughts {words.format(*(m.name for m in measures))}",
+            "long_name": words.format(*(m.name for m in measures)),
             "units": "year",
             "convention": convention,
             "map_classes": np.array(CLASSES),
