@@ -26,8 +26,9 @@ def require_unspread(tracked: xr.Dataset) -> None:
     """Refuse a result of `track` whose variables have been broadcast against each other."""
     if tracked["start"].dims not in ((), (DROUGHT,)) or tracked["observed_area"].ndim != 1:
         raise InputError(
-            "The catalogue no longer lies beside one time axis, as after where: choose droughts "
-            "with sel(drought=condition), and a period with sel(time=slice(first, last))."
+            "The catalogue no longer lies beside one time axis, as after where or concat: choose "
+            "droughts with sel(drought=condition), a period with sel(time=slice(first, last)), "
+            "and one of several results with sel. Join the parts of a record before you track it."
         )
 
 
@@ -46,7 +47,14 @@ def select_events(data: Data, var: Hashable | None) -> xr.DataArray:
     (time,) = observed.dims
     steps = observed.get_index(time).get_indexer(np.atleast_1d(data["start"].values))
     amounts, steps = np.atleast_1d(sizes.values)[steps >= 0], steps[steps >= 0]
-    if (dropped := int(data["new_droughts"].sum()) - np.count_nonzero(~np.isnan(amounts))) > 0:
+    listed = np.bincount(steps[~np.isnan(amounts)], minlength=observed.size)
+    absent = np.nan_to_num(data["new_droughts"].values).astype(int) - listed
+    if (absent < 0).any():
+        raise InputError(
+            "The catalogue has droughts that are not of this record, as after concat: fit each "
+            "result of track on its own, or join the parts of a record before you track it."
+        )
+    if dropped := absent.sum():
         warn(
             f"{dropped:,} droughts of this period are not in the catalogue, and count as if they "
             f"had not happened. To take a part of the record, select along {time!r} instead."
@@ -65,7 +73,13 @@ def largest_of_each_step(series: xr.DataArray) -> xr.DataArray:
 
 def as_table(tracked: xr.Dataset) -> pd.DataFrame:
     """The catalogue, with a row for each drought."""
-    return pd.DataFrame({name: np.ravel(tracked[name]) for name in (DROUGHT, *_columns(tracked))})
+    if others := [dim for dim in tracked["start"].dims if dim != DROUGHT]:
+        raise InputError(
+            f"The catalogue is spread along {others[0]!r}, as after where or concat: select one "
+            f"{others[0]}, or make a table of each result of track and join those."
+        )
+    table = pd.DataFrame({name: np.ravel(tracked[name]) for name in (DROUGHT, *_columns(tracked))})
+    return table.dropna(subset="start", ignore_index=True)  # where and concat leave empty rows
 
 
 def _columns(tracked: xr.Dataset) -> list[Hashable]:

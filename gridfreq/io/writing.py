@@ -10,6 +10,7 @@ import xarray as xr
 
 from gridfreq.cf.meaning import warn_of_loss
 from gridfreq.errors import InputError
+from gridfreq.events.catalogue import as_table, is_catalogue
 from gridfreq.io.provenance import comes_from
 from gridfreq.io.scratch import scratch_folder
 from gridfreq.io.settling import for_a_table, settled
@@ -32,7 +33,8 @@ def save(
     Parameters
     ----------
     data : Dataset, DataArray or DataFrame
-        A DataFrame goes to CSV, xlsx or Parquet only.
+        A DataFrame goes to CSV, xlsx or Parquet only. Of the result of `track`, these formats
+        take the catalogue.
     path : str or path
         The file to write.
     overwrite : bool
@@ -62,6 +64,8 @@ def save(
     if isinstance(data, xr.DataArray):
         name = "values" if data.name is None else str(data.name)
         data = data.to_dataset(name=f"{name}_value" if name in data.coords else name)
+    if isinstance(data, xr.Dataset) and writer.takes_tables and is_catalogue(data):
+        data = as_table(data)  # else each drought would get a row for every cell and step
     if isinstance(data, xr.Dataset) and writer.takes_tables:
         warn_of_loss(data, path.name)
     if isinstance(data, pd.DataFrame) and not writer.takes_tables:

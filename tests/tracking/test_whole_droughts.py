@@ -69,6 +69,30 @@ def test_a_period_is_selected_along_time(tracked, tmp_path):
         tracked.sel(drought=tracked["start"] >= 1941).drought.fit("severity")
 
 
+def test_joined_results_are_read_one_at_a_time(tracked):
+    other = field(1, steps=80).drought.track(threshold=-1.3, min_area=100_000)
+    both = xr.concat([tracked, other], "member", join="outer", data_vars="all")
+    for member, own in enumerate([tracked, other]):
+        one = both.isel(member=member).drought
+        np.testing.assert_array_equal(one.to_table()["severity"], own["severity"])
+        np.testing.assert_array_equal(*(d.block_maxima("severity") for d in (one, own.drought)))
+    with pytest.raises(InputError, match="spread along 'member'"):
+        both.drought.to_table()
+    first = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
+    with pytest.raises(InputError, match="not of this record"):
+        xr.concat([tracked, other], "drought", **first).drought.fit("severity", model="pot")
+    halves = [tracked.sel(time=slice(1940)), tracked.sel(time=slice(1941, None))]
+    xr.testing.assert_equal(
+        xr.concat(halves, "time", **first).drought.block_maxima("severity"),
+        tracked.drought.block_maxima("severity"),
+    )
+
+
+def test_a_table_file_gets_a_row_for_each_drought(tracked, tmp_path):
+    table = pd.read_csv(gridfreq.save(tracked, tmp_path / "droughts.csv"))
+    np.testing.assert_allclose(table["severity"], tracked["severity"])
+
+
 def test_what_has_lost_the_record_is_refused(tracked):
     for call in (
         lambda: tracked["severity"].drought.fit(),
