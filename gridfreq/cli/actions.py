@@ -15,6 +15,7 @@ from gridfreq.cli.info import describe_input
 from gridfreq.cli.levels import levels_from
 from gridfreq.cli.run import Job, run
 from gridfreq.cli.settings import Settings
+from gridfreq.cli.track import run_track
 from gridfreq.errors import InputError
 
 _DEMO: dict[str, Any] = {"threshold": -1, "dist": "gpd", "periods": (50, 100, 500)}
@@ -82,6 +83,10 @@ def _attribute(parsed: Namespace) -> None:
     run_attribute(parsed, Settings.of(**_given(parsed)))
 
 
+def _track(parsed: Namespace) -> None:
+    run_track(parsed, Settings.of(**_given(parsed)))
+
+
 ACTIONS = {
     "run": _run,
     "demo": _demo,
@@ -89,5 +94,6 @@ ACTIONS = {
     "levels": _levels,
     "change": _change,
     "attribute": _attribute,
+    "track": _track,
     "bilan": run_bilan,
 }

@@ -22,7 +22,7 @@ from gridfreq.diagnostics.cautions import cautions
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
 from gridfreq.io import open_dataset, save
-from gridfreq.report import climates
+from gridfreq.report import brief, climates
 from gridfreq.report.figures import pictures_of
 
 _SHARED = ("bbox", "point", "select", "polygons", "label", "fill", "measure", "interval", "seed")
@@ -213,7 +213,7 @@ def _write(
     parsed: Namespace,
     settings: Settings,
     results: Mapping[str, xr.Dataset],
-    finding: climates.Finding,
+    finding: brief.Finding,
     doubts: Sequence[str],
 ) -> None:
     """Publish all files or none, and print the finding."""
@@ -227,8 +227,6 @@ def _write(
         for name, picture in pictures.items():
             (drafts / f"{name}.png").write_bytes(picture.png)
         command = shlex.join(["gridfreq", *parsed.arguments])
-        page = climates.render(
-            finding, list(pictures.values()), [*doubts, *parsed.warnings], command
-        )
+        page = brief.render(finding, list(pictures.values()), [*doubts, *parsed.warnings], command)
         (drafts / f"{_STEMS[parsed.command][0]}.html").write_text(page, "utf-8", "backslashreplace")
     print(*finding.sentences, *(f"Caution: {doubt}" for doubt in doubts), sep="\n")

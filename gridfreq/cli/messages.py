@@ -21,7 +21,7 @@ def one_line(message: object) -> str:
             _SWITCHES[value].format(flag(name)) if value in _SWITCHES else f"--{flag(name)} {value}"
         )
 
-    known = [name for name in Settings.table() if name != "input"]
+    known = [name for name in Settings.table() if name != "input"] + ["min_area", "cell_area"]
     names, joined = "|".join(known), "|".join(name for name in known if "_" in name)
     # Quoted names, paths and addresses are the user's own words.
     start = r"(?<![^\s(])"

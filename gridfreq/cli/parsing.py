@@ -42,6 +42,12 @@ _COMMANDS = {
         "  gridfreq attribute spei.csv --var spei --model minima --dist normal --event 2023 \\\n"
         "      --covariates gmst --counterfactual gmst=-1.2",
     ),
+    "track": (
+        "follow each drought through space and time, and report the greatest",
+        """\
+  gridfreq track owda.nc --var pdsi --threshold -1 --min-area 500000
+  gridfreq track soil.nc --quantile 0.2 --by month --min-area 25000 --measure peak_area""",
+    ),
     "bilan": (
         "turn weather into runoff with the BILAN model",
         "  gridfreq bilan weather.nc flows.csv --out runoff.nc",
@@ -86,12 +92,12 @@ def parser_for(arguments: Collection[str]) -> ArgumentParser:
 
 
 def _add_flags(parser: ArgumentParser, name: str) -> None:
-    from gridfreq.cli import bilan, climates
+    from gridfreq.cli import bilan, climates, track
     from gridfreq.cli.levels import FLAGS
     from gridfreq.cli.settings import Settings
 
-    if name == "bilan":
-        bilan.add_flags(parser)
+    if name in ("bilan", "track"):
+        {"bilan": bilan, "track": track}[name].add_flags(parser)
         return
     if name in ("change", "attribute"):
         climates.add_flags(parser, name)

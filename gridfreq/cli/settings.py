@@ -286,14 +286,19 @@ class Settings:
         return [name for name, setting in cls.table().items() if setting.parsing["group"] == group]
 
     @classmethod
-    def add_flags(cls, parser: ArgumentParser, only: Collection[str] | None = None) -> None:
-        """Add a flag for every setting, or only some. One that is not given parses as None."""
+    def add_flags(
+        cls, parser: ArgumentParser, only: Collection[str] | None = None, **titles: str
+    ) -> None:
+        """Add a flag for every setting, or only some. One that is not given parses as None.
+
+        `titles` replace those of some groups.
+        """
         groups: dict[str, Any] = {}
         for name, setting in cls.table().items():
             if name == "input" or (only is not None and name not in only):
                 continue
             parsing = dict(setting.parsing)
-            title = _TITLES[parsing.pop("group")]
+            title = (_TITLES | titles)[parsing.pop("group")]
             if title not in groups:
                 groups[title] = parser.add_argument_group(title)
             if setting.default is not None:

@@ -2,47 +2,25 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-import gridfreq
 from gridfreq.change.two_fits import ChangeStatus
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
-from gridfreq.report.figures import Picture
+from gridfreq.report.brief import Figures, Finding, model_words
 from gridfreq.report.places import names_of
-from gridfreq.report.templates import filled
 from gridfreq.severity.rarity import in_words
 
-Figures = Iterator[tuple[str, Any, str]]
 _NOT_COMPARED = {
     ChangeStatus.PERMANENT_DROUGHT: "drought fills most of the later period. It is then no longer "
     "an event, and has no return level",
     ChangeStatus.NO_FIT_BEFORE: "the earlier period has no fit",
     ChangeStatus.NO_FIT_AFTER: "the later period has no fit, as where droughts have become too few",
 }
-
-
-@dataclass(frozen=True)
-class Finding:
-    """What a report says. The figures are drawn when they are asked for."""
-
-    title: str
-    sentences: Sequence[str]
-    methods: str
-    figures: Figures
-
-
-def render(
-    finding: Finding, pictures: Sequence[Picture], doubts: Sequence[str], command: str
-) -> str:
-    """The page, with all text escaped."""
-    shown = {"finding": finding, "pictures": pictures, "doubts": doubts, "command": command}
-    return filled("finding.html", version=gridfreq.__version__, **shown)
 
 
 def of_change(
@@ -88,10 +66,10 @@ def of_change(
             yield "climates", figure, f"The return levels of both periods{where and ', '}{where}."
 
     methods = (
-        f"Each period was fitted on its own: {_model(spec)}. Any droughts were measured against "
-        "one threshold. The limits and the test come from pairs of the two periods' plausible "
-        "fits, and the false-discovery rate was controlled as by Benjamini and Hochberg (1995). "
-        "They cover sampling error, and not that of the law or of a climate model."
+        f"Each period was fitted on its own: {model_words(spec)}. Any droughts were measured "
+        "against one threshold. The limits and the test come from pairs of the two periods' "
+        "plausible fits, and the false-discovery rate was controlled as by Benjamini and Hochberg "
+        "(1995). They cover sampling error, and not that of the law or of a climate model."
     )
     title = f"Change in {spec.worst.long_name}"
     return Finding(title, sentences or ["No cell has data."], methods, figures())
@@ -176,10 +154,10 @@ def of_attribution(
 
     methods = (
         f"The record was fitted with {' and '.join(spec.covariate_names)} as covariates: "
-        f"{_model(spec)} (Philip et al. 2020). The limits come from {found.attrs['n_boot']} fits "
-        "to years that were drawn with their covariates, and take the years as independent. This "
-        "shows how the event goes with the covariates. To show that they cause it takes climate "
-        "models."
+        f"{model_words(spec)} (Philip et al. 2020). The limits come from "
+        f"{found.attrs['n_boot']} fits to years that were drawn with their covariates, and take "
+        "the years as independent. This shows how the event goes with the covariates. To show that "
+        "they cause it takes climate models."
     )
     return Finding(f"Attribution of {spec.worst.long_name}, {when}", sentences, methods, figures())
 
@@ -217,10 +195,6 @@ def _with_limits(site: xr.Dataset, name: str, unit: str) -> str:
     return (
         f"{value} {unit}".strip() + f" ({100 * site.attrs['level']:g} % limits {lower} to {upper})"
     )
-
-
-def _model(spec: FitSpec) -> str:
-    return f"{spec.model.title}, with the {spec.law.title} law by {spec.estimator.rule.title}"
 
 
 def _capital(text: str) -> str:

@@ -97,16 +97,19 @@ def in_words(period: float, lower: float = np.nan, upper: float = np.nan) -> str
     >>> in_words(float("inf"), 250)
     'less often than once in 100 years'
     """
-
-    def years(value: float) -> str:
-        return "over 1,000" if value > 1000 else f"{float(f'{value:.2g}'):,g}"
-
     if period > 1000:
-        return f"less often than once in {years(np.fmin(lower, CLASSES[-1]))} years"
+        return f"less often than once in {years_in_words(np.fmin(lower, CLASSES[-1]))} years"
     if period < 1.5:
         return "in most years"
-    limits = "" if np.isnan(lower + upper) else f" ({years(lower)} to {years(upper)})"
-    return f"about once in {years(period)} years{limits}"
+    limits = (
+        "" if np.isnan(lower + upper) else f" ({years_in_words(lower)} to {years_in_words(upper)})"
+    )
+    return f"about once in {years_in_words(period)} years{limits}"
+
+
+def years_in_words(period: float) -> str:
+    """A return period with the two digits that a record can show."""
+    return "over 1,000" if period > 1000 else f"{float(f'{period:.2g}'):,g}"
 
 
 def observed_values(values: Any, fit: xr.Dataset) -> Any:
