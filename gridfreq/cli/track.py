@@ -47,7 +47,7 @@ def run_track(parsed: Namespace, settings: Settings) -> None:
     from gridfreq.report.figures import pictures_of
 
     top = require_count("--top", parsed.top)
-    limits = {
+    limits: dict[str, Any] = {
         "level": require_fraction("--interval", parsed.interval),
         "seed": require_count("--seed", settings.seed, 0),
     }

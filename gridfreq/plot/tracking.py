@@ -52,7 +52,7 @@ def footprint(
     inside = whole.label.isel(life) == number
     shortfall = whole.shortfall.isel(life).where(inside, 0)
     pull = xr.Variable((*grid.dims, "xyz"), (grid.at * grid.area[:, None]).reshape(*grid.shape, 3))
-    total = shortfall.sum(axis.dim).where(inside.any(axis.dim))
+    total = shortfall.sum([axis.dim]).where(inside.any([axis.dim]))
     drawn = xr.Dataset({"total": total, "path": xr.dot(shortfall, xr.DataArray(pull))}).compute()
     if drawn["total"].isnull().all():
         raise InputError(f"Drought {number} lies outside the selected time or cells: widen them.")

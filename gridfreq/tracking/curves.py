@@ -171,10 +171,12 @@ def _labelled(found: Any, whole: Tracked, plan: _Plan) -> xr.Dataset:
         stamps = np.append(
             stamps, np.array("NaT", stamps.dtype) if stamps.dtype.kind == "M" else np.nan
         )
-    dims, variables = ("duration", "area"), {}
+    dims = ("duration", "area")
+    variables: dict[str, tuple[Any, dict[str, Any]]] = {}
     for k, (way, words) in enumerate(WAYS.items()):
         severity, slot, number = (found[row, k] for row in (_SEVERITY, _SLOT, _NUMBER))
-        steps = np.where(number > 0, slot.map_blocks(whole.axis.slot.searchsorted, dtype=int), -1)
+        places = slot.map_blocks(whole.axis.slot.searchsorted, dtype=int)
+        steps: Any = np.where(number > 0, places, -1)
         variables |= {
             way: (
                 np.where(number > 0, severity, np.nan),

@@ -40,7 +40,7 @@ class Line(NamedTuple):
         beside[order, 0] = np.where(np.roll(touches, 1), np.roll(order, 1), -1)
         beside[order, 1] = order
         beside[order, 2] = np.where(touches, np.roll(order, -1), -1)
-        return cls(beside, twin, (beside >= 0).all(axis=1))
+        return cls(beside, twin, beside.min(axis=1) >= 0)
 
     @property
     def is_own(self) -> Array:
@@ -276,7 +276,7 @@ def _corners(at: Array, rows: Line, columns: Line) -> Array:
 def _beyond(at: Array) -> Array:
     """The row before the first, from the polynomial through up to four."""
     count = min(len(at), 4)
-    return sum((-1) ** k * math.comb(count, k + 1) * at[k] for k in range(count))
+    return np.sum([(-1) ** k * math.comb(count, k + 1) * at[k] for k in range(count)], axis=0)
 
 
 def _curved_areas(corners: Array) -> Array:

@@ -153,7 +153,7 @@ def _links(maps: Array, slots: Array, table: Array) -> tuple[Array, Array]:
     kernels, censored = _kernels.patches, np.zeros(len(table))
     links, onsets = kernels.link_patches(maps, np.diff(slots, prepend=-1) == 1, censored)
     table[:, kernels.CENSORED] += censored
-    return _distinct(*links.T, len(table)), onsets
+    return _distinct(links[:, 0], links[:, 1], len(table)), onsets
 
 
 def _distinct(first: Array, second: Array, count: int) -> Array:
