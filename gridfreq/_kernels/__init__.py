@@ -15,12 +15,14 @@ if TYPE_CHECKING:
         jackknife,
         kendall,
         likelihood,
+        maps,
         mevd,
         pairs,
         patches,
         pivots,
         runs,
         samples,
+        streamed_runs,
         streams,
     )
 
@@ -31,12 +33,14 @@ __all__ = [
     "jackknife",
     "kendall",
     "likelihood",
+    "maps",
     "mevd",
     "pairs",
     "patches",
     "pivots",
     "runs",
     "samples",
+    "streamed_runs",
     "streams",
 ]
 

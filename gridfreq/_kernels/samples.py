@@ -5,9 +5,6 @@ import numpy as np
 from gridfreq._kernels._jit import kernel
 from gridfreq._types import Array
 
-#: The cells whose running sums are held at once, which fit in the cache.
-_TILE = 1024
-
 
 @kernel
 def pack(values: Array, drop_zeros: Array) -> tuple[Array, Array]:
@@ -121,59 +118,6 @@ def block_summary(values: Array, edges: Array, share: Array) -> tuple[Array, Arr
             maxima[row, block] = np.inf if smallest == -np.inf else largest + 0.0  # never -0.0
             years[row, block] = observed
     return maxima, years
-
-
-@kernel
-def lowest_means(
-    values: Array, edges: Array, share: Array, follows: Array, width: int, sign: float
-) -> tuple[Array, Array]:
-    """Each block's lowest mean of `width` consecutive steps, and its observed time in years.
-
-    `values` is (step, cell), as files hold them, so that the processor takes several cells at once.
-    A `sign` of -1 gives the highest. A step with a `share` of 0 is out of season, and `follows`
-    says whether a step comes right after the one before.
-    """
-    count = values.shape[1]
-    found, years = np.empty((count, len(edges) - 1)), np.empty((count, len(edges) - 1))
-    for block in range(len(edges) - 1):
-        for first in range(0, count, _TILE):
-            last = min(first + _TILE, count)
-            total, length, zeros, observed, end = np.zeros((5, last - first))
-            lowest = np.full(last - first, np.inf)
-            for i in range(edges[block], edges[block + 1]):
-                if share[i] == 0 or not follows[i]:
-                    length[:] = 0
-                if share[i] == 0:
-                    continue
-                entering, leaving = values[i, first:last], values[max(i - width, 0), first:last]
-                part, place = share[i], i + 1.0
-                # The compiler takes several cells at once only in loops as plain as these.
-                for cell in range(len(entering)):
-                    seen = entering[cell] == entering[cell]
-                    length[cell] = (length[cell] + 1) * seen
-                    observed[cell] += part * seen
-                for cell in range(len(entering)):
-                    zeros[cell] = min(zeros[cell] + 1, length[cell]) * (entering[cell] == 0)
-                for cell in range(len(entering)):
-                    kept, gone, run = total[cell], np.float64(leaving[cell]), length[cell]
-                    rise = entering[cell] - (gone if run > width else 0.0)
-                    summed = (kept if run > 1 else 0.0) + sign * rise
-                    # A running sum drifts, and a dry river must give exactly 0.
-                    total[cell] = 0.0 if zeros[cell] >= width else summed
-                for cell in range(len(entering)):
-                    summed, least, found_at = total[cell], lowest[cell], end[cell]
-                    lower = (length[cell] >= width) & (summed <= least)
-                    infinite = abs(summed) == np.inf
-                    least, found_at = (summed if lower else least), (place if lower else found_at)
-                    lowest[cell] = np.nan if infinite else least
-                    end[cell] = -1.0 if infinite else found_at
-            for cell in range(last - first):
-                summed = np.inf if end[cell] < 0 else np.nan if end[cell] == 0 else 0.0
-                for i in range(max(int(end[cell]) - width, 0), int(end[cell])):
-                    summed += values[i, first + cell]
-                found[first + cell, block] = summed / width
-                years[first + cell, block] = observed[cell]
-    return found, years
 
 
 @kernel

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridfreq._streaming import map_values
 from gridfreq._types import Array
 from gridfreq.cf.packing import Packing
 from gridfreq.errors import warn
@@ -50,11 +51,10 @@ def as_declared(data: xr.DataArray) -> xr.DataArray:
     if not declared.has_effect:
         return data
     dtype = data.dtype if data.dtype.kind == "f" else np.dtype(float)
-    values = data.data.astype(dtype, copy=False)
     if data.chunks is None:
-        result = data.copy(deep=False, data=declared(values))
+        result = data.copy(deep=False, data=declared(data.data.astype(dtype, copy=False)))
     else:
-        result = data.copy(deep=False, data=values.map_blocks(declared, dtype=dtype))
+        result = data.copy(deep=False, data=map_values(declared, data.data, dtype))
     mark_applied(result.variable, declared)
     return result
 

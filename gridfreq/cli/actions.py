@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -34,22 +33,20 @@ def _job(name: str, parsed: Namespace, defaults: dict[str, Any]) -> Job:
     for rivals in _RIVALS:
         if flags.keys() & rivals:
             earlier = {key: value for key, value in earlier.items() if key not in rivals}
-    return Job(
-        name, Settings.of(**earlier | flags), parsed.config, parsed.overwrite, parsed.warnings
-    )
+    settings = Settings.of(**earlier | flags)
+    return Job(name, settings, parsed.config, parsed.overwrite, parsed.warnings, parsed.resume)
 
 
 def _run(parsed: Namespace) -> None:
     job = _job("run", parsed, {})
     settings = job.settings
 
-    def open_input(var: str | None, scratch: Path) -> xr.Dataset:
+    def open_input(var: str | None) -> xr.Dataset:
         if not settings.input:
             raise InputError("There is no input: name a file, or pass a --config that has input.")
         if var != settings.var:  # one with a value for each cell
             return gridfreq.open_dataset(settings.input, var=var, group=settings.group, chunks={})
-        folder = settings.scratch or scratch
-        return gridfreq.open_dataset(settings.input, scratch=folder, **settings.reading())
+        return gridfreq.open_dataset(settings.input, chunks={}, **settings.reading())
 
     run(job, open_input)
 
@@ -60,7 +57,7 @@ def _demo(parsed: Namespace) -> None:
         raise InputError("The demo has its own data, and this --config names input: use 'run'.")
     print("This demo uses synthetic data: its numbers describe no real place.")
     data = gridfreq.tutorial.synthetic_atlas().chunk(lat=10)
-    run(job, lambda *_: data)
+    run(job, lambda _: data)
 
 
 def _info(parsed: Namespace) -> None:

@@ -1,5 +1,6 @@
 """Save a run's results, and hand them back for its later steps."""
 
+import shutil
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -8,8 +9,11 @@ from pathlib import Path
 
 import xarray as xr
 
+from gridfreq.cli.resuming import Parts
 from gridfreq.cli.settings import Settings
 from gridfreq.io import open_dataset, save
+from gridfreq.io.writers import writer_for
+from gridfreq.io.writing import publish, write_draft
 
 SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
 #: A result up to this size stays in memory, which saves reading it back for each later step.
@@ -23,17 +27,22 @@ class Drafts:
     settings: Settings
     folder: Path
     stack: ExitStack
+    parts: Parts
+    _saved: dict[Path, Path] = field(default_factory=dict)
     _unwritten: dict[Path, xr.Dataset] = field(default_factory=dict)
     _reads_files: bool = False
 
     def keep(self, name: str, result: xr.Dataset, *, publish: bool = True) -> xr.Dataset:
         """Compute a result: to its file if it is large, and else for `writing` to save."""
-        settings = self.settings
-        path = (self.folder if publish else self.folder.parent) / name
-        path = path.with_suffix(SUFFIXES.get(settings.format, ".nc"))
+        settings, own = self.settings, name if publish else f"{name}-unpublished"
+        path = self.folder / f"{name}{SUFFIXES.get(settings.format, '.nc')}"
+        if result.nbytes <= KEPT_BYTES:
+            result = self.parts.checkpointed(own, result)
         if result.nbytes > KEPT_BYTES or settings.section("dask"):
             self._reads_files = True
-            return self.stack.enter_context(open_dataset(save(result, path), missing=False))
+            saved = _saved(result, self.parts.folder / own / path.name)
+            self._saved |= {path: saved} if publish else {}
+            return self.stack.enter_context(open_dataset(saved, missing=False))
         # Chunks let all threads share the simulations, and only slow the other steps down.
         simulates = settings.interval or settings.predictive or settings.event or settings.pools
         result = result.persist() if simulates else result.compute()
@@ -58,3 +67,23 @@ class Drafts:
         for path, result in self._unwritten.items():
             # Beside the drafts, so that their folder never holds a part of a file.
             save(result, self.folder.parent / path.name).rename(path)
+
+    def gather(self) -> None:
+        """Move the large results from the finished parts to the drafts, once they are closed."""
+        for path, saved in self._saved.items():
+            saved.rename(path)
+
+
+def _saved(result: xr.Dataset, path: Path) -> Path:
+    """Save a result, or go on with that where a stopped run left off."""
+    if not path.exists():
+        work = path.with_name("saving")
+        draft = work / path.name
+        work.mkdir(parents=True, exist_ok=True)
+        if draft.is_dir():
+            shutil.rmtree(draft)
+        draft.unlink(missing_ok=True)
+        write_draft(result, draft, writer_for(path))
+        publish({path: draft}, work)
+        shutil.rmtree(work)
+    return path

@@ -114,6 +114,9 @@ def _add_flags(parser: ArgumentParser, name: str) -> None:
     if name == "run":
         parser.add_argument("input", nargs="*", help=_INPUT)
     parser.add_argument(
+        "--resume", action="store_true", help="go on with a long run that was stopped or killed"
+    )
+    parser.add_argument(
         "--config", type=Path, metavar="FILE", help="settings in TOML, which flags override"
     )
     Settings.add_flags(parser)

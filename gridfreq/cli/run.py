@@ -1,17 +1,24 @@
 """Compute a run and publish its files: all of them, or none."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import xarray as xr
-
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import select
-from gridfreq.cli import analysis, change, comparing, folder, questions, runfile, selection
+from gridfreq.cli import (
+    analysis,
+    change,
+    comparing,
+    folder,
+    questions,
+    resuming,
+    runfile,
+    selection,
+)
 from gridfreq.cli.computing import computing
 from gridfreq.cli.drafts import SUFFIXES, Drafts
 from gridfreq.cli.exporting import EXPORTS, require_exportable
@@ -21,6 +28,7 @@ from gridfreq.cli.settings import Settings
 from gridfreq.diagnostics.summary import status_counts
 from gridfreq.errors import InputError, require_choice
 from gridfreq.events.runs import MEASURES, POOLING_DEFAULTS
+from gridfreq.io.chunking import in_series
 from gridfreq.io.provenance import overlap
 from gridfreq.io.reader import conversions
 from gridfreq.io.scratch import scratch_folder
@@ -58,6 +66,7 @@ class Job:
     config: Path | None
     overwrite: bool
     warnings: Sequence[str]
+    resume: bool = False
 
     @property
     def out(self) -> Path:
@@ -65,10 +74,10 @@ class Job:
         return Path(self.settings.out or f"gridfreq-{self.name}").expanduser()
 
 
-def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
+def run(job: Job, open_input: analysis.Opener) -> None:
     """Analyse the input, write the results, and say how the cells fared.
 
-    `open_input` gets the variable to read, and a folder to stage data in.
+    `open_input` gets the variable to read, and gives it in the chunks that it is stored in.
     """
     if job.out.exists() and not job.out.is_dir():
         raise InputError(f"{job.out} is a file: pass a folder as --out.")
@@ -77,13 +86,20 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
             print(f"Measure: {part.settings.measure}")
             run(part, open_input)
         return
-    with scratch_folder(_beside(job.out.resolve()), claim=job.out) as scratch:
+    if job.resume and resuming.is_finished(job.settings, job.out):
+        print(f"This run is finished already: its results are in {job.out}.")
+        return
+    with ExitStack() as folders:
+        scratch = folders.enter_context(scratch_folder(_beside(job.out.resolve()), claim=job.out))
         files = _replaceable_files(job)
+        parts = folders.enter_context(
+            resuming.kept_parts(job.settings, job.out, scratch.parent, job.resume)
+        )
         drafts = scratch / "drafts"
         with ExitStack() as stack:
-            results = Drafts(job.settings, drafts, stack)
+            results = Drafts(job.settings, drafts, stack, parts)
             findings = _analyse(
-                job.settings, lambda var: stack.enter_context(open_input(var, scratch)), results
+                job.settings, lambda var: stack.enter_context(open_input(var)), results
             )
             command = job.settings.command(job.name)
             with results.writing():
@@ -96,6 +112,7 @@ def run(job: Job, open_input: Callable[[str | None, Path], xr.Dataset]) -> None:
                 *recommendation(findings.comparison),
             ]
             counts = status_counts(findings.fit)
+        results.gather()
         if runfile.NAME in files:
             (drafts / runfile.NAME).write_text(runfile.text(job.settings, job.name), "utf-8")
         news = _publish(job, drafts, scratch)
@@ -126,6 +143,7 @@ def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) ->
     """Compute the results. The drafts' stack keeps any cluster running."""
     data = open_input(settings.var)
     series = selection.in_space(selection.in_time(select(data), settings), settings)
+    series = in_series(series, settings.dim, drafts.parts.new_folder)
     covariates = change.covariate_options(
         settings, lambda name: analysis.covariate(name, data, open_input, settings)
     )

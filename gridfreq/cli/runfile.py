@@ -46,12 +46,17 @@ def text(settings: Settings, command: str) -> str:
     import tomli_w
 
     heading = f"# Repeat with: gridfreq {command} --config {NAME} --out FOLDER\n"
-    return heading + tomli_w.dumps(_anchored(settings.decisive(), Path()))
+    return heading + tomli_w.dumps(entries(settings))
+
+
+def entries(settings: Settings) -> dict[str, Any]:
+    """The settings that shape the results, whichever folder the command is given in."""
+    return _anchored(settings.decisive(), Path())
 
 
 def repeats(path: Path, settings: Settings) -> bool:
     """Whether a run file gives the same results as these settings."""
-    return Settings.of(**read(path)).decisive() == _anchored(settings.decisive(), Path())
+    return Settings.of(**read(path)).decisive() == entries(settings)
 
 
 def _anchored(given: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import xarray as xr
 from gridfreq import _kernels
 from gridfreq._types import Array
 from gridfreq.cf.meaning import Meaning, months_attrs, read_months
+from gridfreq.cf.steps import ALIKE
 from gridfreq.cf.time import TimeAxis
 from gridfreq.errors import InputError, require_count, require_fraction
 from gridfreq.events.seasons import Months, checked_months, season_shares, year_start_for
@@ -88,6 +89,16 @@ class Blocks:
     def in_season(self, values: Array) -> Array:
         """The values, with NaN outside the season."""
         return values if self.share.all() else np.where(self.share > 0, values, np.nan)
+
+    def unbroken(self, axis: TimeAxis, width: int) -> Array:
+        """How many steps in a row end at each step, for means of `width`; 0 out of season."""
+        # A mean does not reach over a hole in the axis, or take in a longer step.
+        follows = np.append(False, (np.diff(axis.slot) == 1) & (self.share[:-1] > 0))
+        if axis.spans is not None and width > 1:
+            short = axis.spans < ALIKE * axis.step_seconds
+            follows &= short & np.append(False, short[:-1])
+        steps = np.arange(len(follows))
+        return (steps + 1 - np.maximum.accumulate(steps * ~follows)) * (self.share > 0)
 
     def is_missing(self, years: Array) -> Array:
         """Whether blocks with this much observed time are too incomplete."""

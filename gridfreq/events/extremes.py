@@ -12,13 +12,13 @@ from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.meaning import BLOCK_START, PEAK_THRESHOLD, Meaning, split_origin
 from gridfreq.cf.metadata import Quantity
-from gridfreq.cf.steps import ALIKE
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import Data, select
 from gridfreq.errors import InputError, require_count
 from gridfreq.events.blocks import BlockRule, Blocks
 from gridfreq.events.catalogue import largest_of_each_step, select_events
 from gridfreq.events.seasons import Months
+from gridfreq.events.streamed import streamed_summary
 
 #: What the worst value of a block is called, for each tail.
 EXTREME = {"upper": "maximum", "lower": "minimum"}
@@ -149,7 +149,12 @@ def block_extremes(
 def summarise_blocks(
     series: xr.DataArray, axis: TimeAxis, blocks: Blocks, tail: str, steps: int = 1
 ) -> xr.Dataset:
-    """``extremes`` along ``block_start``, and whether each cell has ``negative`` values."""
+    """``extremes`` along ``block_start``, and whether each cell has ``negative`` values.
+
+    Droughts that are streamed from an archive of maps bring their census too.
+    """
+    if (streamed := streamed_summary(series, axis, blocks, tail, steps)) is not None:
+        return streamed
     outputs = {
         "extremes": Output({BLOCK_START: len(blocks.starts)}),
         "negative": Output(dtype=bool),
@@ -182,14 +187,9 @@ def extremes_of(values: Array, axis: TimeAxis, blocks: Blocks, tail: str, steps:
     """The worst mean of `steps` ascending values in each block; NaN in a missing one."""
     if tail == "upper" and steps == 1:
         return blocks.summarise(values)[0]
-    # A mean does not reach over a hole in the axis, or take in a longer step.
-    follows = np.append(False, np.diff(axis.slot) == 1)
-    if axis.spans is not None:
-        short = axis.spans < ALIKE * axis.step_seconds
-        follows &= short & np.append(False, short[:-1])
-    sign = 1.0 if tail == "lower" else -1.0
+    sign, unbroken = 1.0 if tail == "lower" else -1.0, blocks.unbroken(axis, steps)
     by_step = np.ascontiguousarray(values.T, np.float32 if values.dtype == np.float32 else float)
-    found, years = _kernels.samples.lowest_means(
-        by_step, blocks.edges, blocks.share, follows, steps, sign
+    found, years = _kernels.maps.lowest_means(
+        by_step, blocks.edges, blocks.share, unbroken, steps, sign
     )
-    return np.where(blocks.is_missing(years), np.nan, found)
+    return np.where(blocks.is_missing(years), np.nan, found).T

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gridfreq import _kernels
 from gridfreq._blockwise import Output, map_cells, whole_along
+from gridfreq._streaming import Archive, leave_note, note_on
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.conversion import in_units, split_units
 from gridfreq.cf.meaning import ONGOING, Meaning
@@ -26,6 +27,7 @@ from gridfreq.events.series import (
     smoothed,
     spread_over_holes,
 )
+from gridfreq.events.streamed import LEVEL_BYTES, STREAMED_MEASURES, Droughts
 from gridfreq.events.threshold import Period, Season, along_time, quantile_threshold, rule_of
 from gridfreq.typing import CellValues
 
@@ -162,9 +164,8 @@ def events(
     series = select(data, var)
     axis = TimeAxis.of(series, dim)
     bridge = require_count("bridge", bridge, 0)
-    series = accumulated(
-        bridged(whole_along(series, axis.dim), axis, bridge), axis, accumulate, bridge
-    )
+    series = bridged(whole_along(series, axis.dim), axis, bridge)
+    series = accumulated(series, axis, accumulate, bridge)
 
     inputs, entries = {"values": smoothed(series, axis, smooth, bridge)}, {}
     origins: list[str | None] = []
@@ -210,11 +211,36 @@ def events(
     result = describe(result.transpose(*series.dims), replace(quantity, units=units), **labels)
     for name in measures:
         result[name].attrs |= _meaning_attrs(name, rules, deficit_units, origins[0])
+    if threshold is not None:
+        _note_droughts(result, inputs, axis, entries["threshold"], amounts, rules)
     return result.assign_attrs(
         title=f"Drought events of {quantity.long_name}",
         time_step=axis.step_name,
         pooling=pooling or "none",
     )
+
+
+def _note_droughts(
+    result: xr.Dataset,
+    inputs: Mapping[str, xr.DataArray],
+    axis: TimeAxis,
+    entries: Array | None,
+    amounts: Array,
+    rules: _Rules,
+) -> None:
+    """Let the block maxima of plain runs be streamed from an archive of maps."""
+    series, table = inputs["values"], inputs["threshold"].variable
+    archive = note_on(series.data, Archive)
+    if archive is None or archive.axis != series.get_axis_num(axis.dim) or axis.order is not None:
+        return
+    if rules.pooling or rules.min_deficit > 0 or table.chunks or table.nbytes > LEVEL_BYTES:
+        return
+    cells = [dim for dim in series.dims if dim != axis.dim]
+    levels = table.set_dims([*cells, "threshold_entry"]).values
+    entries = np.zeros(len(amounts), dtype=int) if entries is None else entries
+    plain = (archive, axis.slot, levels, entries, amounts, rules.inclusive, rules.min_duration)
+    for name in set(STREAMED_MEASURES) & set(result.data_vars):
+        leave_note(result[name].data, Droughts(*plain, name))
 
 
 def _meaning_attrs(

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridfreq import _kernels
 from gridfreq._blockwise import Output, empty_outputs, map_cells, whole_along
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.conversion import in_units
@@ -26,6 +25,7 @@ from gridfreq.cf.variables import cell_template, conform
 from gridfreq.errors import InputError, warn
 from gridfreq.events.blocks import Blocks
 from gridfreq.events.catalogue import SAME_START, largest_of_each_step
+from gridfreq.events.census import CENSUS, drought_census
 from gridfreq.events.extremes import EXTREME, summarise_blocks
 from gridfreq.fits.joined import finished
 from gridfreq.fits.members import end_to_end, require_shared
@@ -148,7 +148,7 @@ def fit_at_site(
         spec = replace(spec, steps_per_year=parts * whole_years.steps_per_year)
     else:
         fit = _fit_extremes(reading)
-    if spec.meaning.marks_droughts:
+    if spec.meaning.marks_droughts and not set(CENSUS) <= set(fit.data_vars):
         apart = rename_clashing_dims(each.series, reserved - {members})
         fit = fit.assign(_drought_census(apart, each.axis, members))
     if reading.origin is not None:
@@ -231,15 +231,16 @@ def _fit_extremes(reading: Reading) -> xr.Dataset:
     series, axis, blocks, spec = reading.series, reading.axis, reading.blocks, reading.spec
     if blocks.are_steps and axis.order is None:
         inputs = {"extremes": _without_time(series, axis, BLOCK_START)}
+        census = {}
     else:
         summary = summarise_blocks(series, axis, blocks, spec.model.tail)
         inputs = {"extremes": summary["extremes"], "negative": summary["negative"]}
+        census = {name: summary[name].variable for name in CENSUS if name in summary}
     outputs = spec.model.all_outputs(spec.estimator, len(blocks.starts))
     function = partial(_extremes_block, spec=spec)
     fit = map_cells(function, inputs, outputs, [BLOCK_START], masked_by="extremes")
-    return fit.assign(
-        {spec.model.extremes: inputs["extremes"].variable.transpose(..., BLOCK_START)}
-    )
+    extremes = inputs["extremes"].variable.transpose(..., BLOCK_START)
+    return fit.assign({spec.model.extremes: extremes} | census)
 
 
 def _extremes_block(block: Arrays, spec: FitSpec) -> Arrays:
@@ -315,24 +316,12 @@ def _auto_lengths(values: Array, threshold: Array, blocks: Blocks) -> Array:
 def _drought_census(
     series: xr.DataArray, axis: TimeAxis, members: Hashable | None
 ) -> dict[str, xr.Variable]:
-    """What the cautions need to know of the droughts, which their sizes do not tell."""
-    outputs = {
-        "drought_share": Output(),
-        "longest_drought": Output(),
-        "n_cut": Output(dtype=np.int32),
-    }
-    function = partial(_census_block, axis=axis)
-    census = map_cells(function, {"values": series}, outputs, [axis.dim], masked_by="values")
+    """The census of each cell's droughts, over all its `members`."""
+    census = drought_census(series, axis)
     if members is not None:
         # One member in unbroken drought is enough to spoil the fit.
         census = census.mean([members]).assign(
             longest_drought=census["longest_drought"].fillna(0).max([members]),
             n_cut=census["n_cut"].sum([members]).astype(np.int32),
         )
-    return {name: census[name].variable for name in outputs}
-
-
-def _census_block(block: Arrays, axis: TimeAxis) -> Arrays:
-    values = axis.spread(axis.ascending(block["values"]))
-    observed, dry, longest, cut = _kernels.runs.drought_census(values)
-    return {"drought_share": dry / observed, "longest_drought": longest / observed, "n_cut": cut}
+    return {name: census[name].variable for name in CENSUS}

@@ -2,18 +2,20 @@
 
 import math
 import sys
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from gridfreq._blockwise import CHUNK_BYTES
+from gridfreq._staging import even_cuts, rechunk_on_disk
+from gridfreq._streaming import Archive, leave_note
 from gridfreq.cf.time import find_time
 from gridfreq.errors import InputError
 from gridfreq.io.scratch import temporary_path
 from gridfreq.io.sources import Location
-from gridfreq.io.staging import rechunk_on_disk
 from gridfreq.typing import SameData
 
 #: Values in a chunk, which the analysis holds in double precision.
@@ -79,10 +81,24 @@ def series_wise(
     >>> gridfreq.series_wise(maps).chunksizes["time"]
     (480,)
     """
+    shuffles = scratch is None and _has_remote_cluster()
+    return in_series(data, dim, None if shuffles else partial(_temporary_folder, scratch))
+
+
+def _temporary_folder(parent: Location | None) -> Path:
+    (folder := temporary_path(parent)).mkdir()
+    return folder
+
+
+def in_series(
+    data: SameData, dim: Hashable | None, new_folder: Callable[[], Path] | None
+) -> SameData:
+    """`series_wise`, by way of the folders that `new_folder` makes, or else of the workers."""
     time = find_time(data, dim)
     if isinstance(data, xr.DataArray):
-        whole = series_wise(data.to_dataset(name="values"), dim=time, scratch=scratch)
-        return whole["values"].rename(data.name)
+        return in_series(data.to_dataset(name="values"), time, new_folder)["values"].rename(
+            data.name
+        )
     lazy = {name: v for name, v in data.variables.items() if v.chunks is not None and v.size}
     if not lazy:
         return data
@@ -94,24 +110,12 @@ def series_wise(
             f"analysis is {MAX_CHUNKS * CHUNK_VALUES:,}: open them with chunks={{}}, select a "
             "part, and pass that to series_wise."
         )
-    cuts = _cuts(tiles, data.sizes[time])
+    room = 1.5 * CHUNK_VALUES / data.sizes[time]
+    cuts = dict(zip(tiles, even_cuts(list(tiles.values()), room), strict=True))
     result = data.copy()
     for name, variable in lazy.items():
-        result.variables[name].data = _rechunk(variable, time, tiles, cuts, scratch)
+        result.variables[name].data = _rechunk(variable, time, tiles, cuts, new_folder)
     return result
-
-
-def _cuts(tiles: Mapping[Hashable, tuple[int, ...]], steps: int) -> dict[Hashable, list[list[int]]]:
-    """Cut each tile into even parts whose whole series fill about a chunk."""
-    cuts, room = {}, 1.5 * CHUNK_VALUES / steps
-    for dim, sizes in reversed(list(tiles.items())):
-        counts = [math.ceil(size / max(int(room), 1)) for size in sizes]
-        cuts[dim] = [
-            [(size + k) // count for k in reversed(range(count))]
-            for size, count in zip(sizes, counts, strict=True)
-        ]
-        room /= max(map(max, cuts[dim]))
-    return cuts
 
 
 def _rechunk(
@@ -119,7 +123,7 @@ def _rechunk(
     time: Hashable,
     tiles: Mapping[Hashable, tuple[int, ...]],
     cuts: Mapping[Hashable, list[list[int]]],
-    scratch: Location | None,
+    new_folder: Callable[[], Path] | None,
 ) -> Any:
     import dask.array as da
 
@@ -136,15 +140,16 @@ def _rechunk(
         # Joined first: cutting first would make a task of every piece of every step.
         joined = array.rechunk({variable.get_axis_num(time): -1}, method="tasks")
         return joined.rechunk(target, method="tasks")
-    if scratch is None and _has_remote_cluster():
+    if new_folder is None:
         return array.rechunk(target, method="p2p")
     array = variable.transpose(time, ...).chunk({d: tiles[d] for d in cells if d in tiles}).data
     steps = max(CHUNK_VALUES * variable.sizes[time] // column, 1)
     if 2 * max(own[time]) <= steps:  # few large files rather than many small ones
         array = array.rechunk({0: steps - steps % max(own[time])}, method="tasks")
-    folder: Path = temporary_path(scratch)
-    staged = rechunk_on_disk(array, [parts[dim] for dim in cells], folder)
-    return da.moveaxis(staged, 0, variable.get_axis_num(time))
+    staged = rechunk_on_disk(array, [parts[dim] for dim in cells], new_folder())
+    series = da.moveaxis(staged, 0, variable.get_axis_num(time))
+    leave_note(series, Archive(array, variable.get_axis_num(time), new_folder))
+    return series
 
 
 def _has_remote_cluster() -> bool:

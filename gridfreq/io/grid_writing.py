@@ -8,8 +8,8 @@ from typing import Any
 import xarray as xr
 
 from gridfreq.errors import InputError
+from gridfreq.io.checkpoints import compute_to_disk, lazy_numbers
 from gridfreq.io.conforming import conforming
-from gridfreq.io.staging import compute_to_disk
 
 #: A lazy result up to this size is computed in memory, and a larger one a chunk at a time.
 IN_MEMORY_BYTES = 64 * 2**20
@@ -62,15 +62,12 @@ def write_zarr(data: Any, draft: Path) -> None:
 
 def _computed(data: xr.Dataset, scratch: Path) -> xr.Dataset:
     """`data`, with its values in memory or in plain files in `scratch`."""
-    lazy = [
-        name
-        for name, v in data.variables.items()
-        if v.chunks is not None and v.size and v.ndim and v.dtype.kind in "iufb"
-    ]
+    lazy = lazy_numbers(data)
     size = sum(data.variables[name].nbytes for name in lazy)
     if size <= IN_MEMORY_BYTES:
         return data.compute()
-    if 2 * size > (free := shutil.disk_usage(scratch).free):
+    done = sum(path.stat().st_size for path in scratch.glob("chunks/*/*"))  # by a stopped run
+    if 2 * size - done > (free := shutil.disk_usage(scratch).free):
         raise InputError(
             f"Saving {size / 1e9:,.1f} GB takes twice that on disk, and {free / 1e9:,.1f} GB are "
             "free: select fewer cells or variables, or save to another disk."

@@ -2,10 +2,11 @@
 
 import glob
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridfreq.errors import InputError
 from gridfreq.io import archives
@@ -13,6 +14,8 @@ from gridfreq.io.scratch import temporary_path
 from gridfreq.typing import Location
 
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
+#: What remote file systems call the facts that change with a file.
+_VERSION_KEYS = ("size", "etag", "mtime", "lastmodified", "last-modified", "md5hash")
 #: A reader recognises a file by this many of its first bytes.
 HEAD_BYTES = 2**16
 #: How many times over a file may be packed.
@@ -68,6 +71,42 @@ def local_paths(patterns: Iterable[str]) -> list[str]:
         full = os.path.expanduser(pattern.removeprefix("file://"))
         paths += [full] if os.path.exists(full) else sorted(glob.glob(full, recursive=True))
     return list(map(os.path.abspath, paths))
+
+
+class FileStamp(NamedTuple):
+    """A file's name, a `mark` that changes with its content, and when it last did, in ns."""
+
+    name: str
+    mark: str
+    changed: int | None
+
+
+def file_stamps(locations: Iterable[str]) -> Iterator[FileStamp]:
+    """The stamp of each file that paths, globs or URLs name, and of those inside a folder."""
+    for location in locations:
+        if "://" in location.removeprefix("file://"):
+            yield from _remote_stamps(location)
+            continue
+        for path in local_paths([location]):
+            inside = (os.path.join(top, name) for top, _, names in os.walk(path) for name in names)
+            for name in sorted(inside) or [path]:
+                with suppress(OSError):  # opening the input says what is wrong
+                    facts = os.stat(name)
+                    mark = f"{facts.st_size} {facts.st_mtime_ns}"
+                    yield FileStamp(name, mark, max(facts.st_mtime_ns, facts.st_ctime_ns))
+
+
+def _remote_stamps(url: str) -> Iterator[FileStamp]:
+    """Listing a remote zarr store may take hours, so its metadata stand for it."""
+    import fsspec
+
+    with suppress(Exception):  # each file system has errors of its own
+        system, path = fsspec.url_to_fs(url)
+        for found in sorted(system.glob(path)) if "*" in path else [path]:
+            marks = [] if "?" in found else [f"{found.rstrip('/')}/{m}" for m in _ZARR_MARKS]
+            for name in list(filter(system.exists, marks)) or [found]:
+                facts = {key.lower(): value for key, value in system.info(name).items()}
+                yield FileStamp(name, str([facts.get(key) for key in _VERSION_KEYS]), None)
 
 
 def _local(path: str) -> list[Source]:

@@ -15,7 +15,7 @@ from gridfreq.io.provenance import comes_from
 from gridfreq.io.scratch import scratch_folder
 from gridfreq.io.settling import for_a_table, settled
 from gridfreq.io.sources import Location, is_zarr_store
-from gridfreq.io.writers import writer_for
+from gridfreq.io.writers import Writer, writer_for
 
 _HARMLESS = ".*(Zarr (V3|format 3) specification|datetime type and a bounds variable)"
 
@@ -76,17 +76,22 @@ def save(
         raise InputError(f"{str(path)!r} is the input of this result: choose another name.")
     _require_free(path, overwrite)
     require_replaceable(path)
-    if isinstance(data, xr.Dataset):
-        data = for_a_table(settled(data)) if writer.takes_tables else settled(data)
     target = path.resolve()
     with scratch_folder(target.parent) as scratch:
         draft = scratch / f"draft{writer.suffixes[0]}"
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", _HARMLESS)
-            writer.write(data, draft)
+        write_draft(data, draft, writer)
         _require_free(path, overwrite)  # another program may have been quicker
         publish({target: draft}, scratch)
     return path
+
+
+def write_draft(data: xr.Dataset | pd.DataFrame, draft: Path, writer: Writer) -> None:
+    """Write a file in a folder of its own, where a large result also leaves its chunks."""
+    if isinstance(data, xr.Dataset):
+        data = for_a_table(settled(data)) if writer.takes_tables else settled(data)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _HARMLESS)
+        writer.write(data, draft)
 
 
 def _require_free(path: Path, overwrite: bool) -> None:

@@ -9,7 +9,7 @@ from support import nothing_computes
 from zarr.storage import LocalStore
 
 import gridfreq
-from gridfreq import InputError
+from gridfreq import InputError, _pieces, _staging
 from gridfreq.cli import main
 from gridfreq.io import chunking, grid_writing, reading, series_wise
 
@@ -68,8 +68,31 @@ def test_yearly_files_are_staged_and_tasks_grow_with_the_data_only(tmp_path):
     opened = gridfreq.open_dataset(tmp_path / "*.nc", scratch=tmp_path / "scratch")
     xr.testing.assert_equal(opened, field())
     staged = [path for path in (tmp_path / "scratch").rglob("*") if path.is_file()]
-    assert sum(path.stat().st_size for path in staged) == field().spi.nbytes
+    assert 1 <= sum(path.stat().st_size for path in staged) / field().spi.nbytes < 1.01
     assert len(opened.spi.data.dask) < 10 * (len(staged) + opened.spi.data.npartitions)
+
+
+def test_sea_takes_no_scratch(tmp_path):
+    data = field().where(lambda d: d.member == 0)
+    xr.testing.assert_identical(series_wise(data.chunk(time=1), scratch=tmp_path).compute(), data)
+    staged = sum(path.stat().st_size for path in tmp_path.rglob("*") if path.is_file())
+    assert staged < 0.51 * data.spi.nbytes
+
+
+def test_reads_stay_large_as_the_archive_grows(tmp_path, monkeypatch):
+    sizes, read_into = [], _pieces.read_into
+    monkeypatch.setattr(
+        _pieces, "read_into", lambda a, *b: sizes.append(a.size) or read_into(a, *b)
+    )
+    values = np.random.default_rng(0).random((640, 20, 20))
+    data = xr.DataArray(values, dims=["time", "j", "i"])
+    counts = []
+    for least in (0, 2**15):
+        monkeypatch.setattr(_staging, "LEAST_READ", least)
+        xr.testing.assert_equal(series_wise(data.chunk(time=5), scratch=tmp_path), data)
+        counts.append(len(sizes) - sum(counts))
+    assert counts[0] == 128 * 100  # every chunk of series from every chunk of maps
+    assert counts[1] < counts[0] / 4
 
 
 def test_a_lost_scratch_file_is_an_error_not_a_number(tmp_path):
