@@ -73,6 +73,11 @@ class Job:
         """The results' folder."""
         return Path(self.settings.out or f"gridfreq-{self.name}").expanduser()
 
+    @property
+    def is_finished(self) -> bool:
+        """Whether it is to be resumed, and has nothing left to do."""
+        return self.resume and resuming.is_finished(self.settings, self.out)
+
 
 def run(job: Job, open_input: analysis.Opener) -> None:
     """Analyse the input, write the results, and say how the cells fared.
@@ -86,7 +91,7 @@ def run(job: Job, open_input: analysis.Opener) -> None:
             print(f"Measure: {part.settings.measure}")
             run(part, open_input)
         return
-    if job.resume and resuming.is_finished(job.settings, job.out):
+    if job.is_finished:
         print(f"This run is finished already: its results are in {job.out}.")
         return
     with ExitStack() as folders:
@@ -135,7 +140,8 @@ def _job_by_measure(job: Job) -> list[Job]:
         require_choice("measures", measure, MEASURES)
         settings = replace(job.settings, measures=None, measure=measure, out=str(job.out / measure))
         parts.append(replace(job, settings=settings))
-        _replaceable_files(parts[-1])
+        if not parts[-1].is_finished:
+            _replaceable_files(parts[-1])
     return parts
 
 
