@@ -49,12 +49,12 @@ def lmoments():
     from lmoments3.distr import gev
 
     theirs = {"dist": gev, "method": "PWM"}
-    yield from against_xclim("GEV by L-moments, and levels", "lmoments", theirs, 2000, 150)
+    yield from against_xclim("GEV by L-moments, and levels", "lmoments", theirs, 2000, 250)
 
 
 def likelihood():
     theirs = {"dist": "genextreme", "method": "ML"}
-    yield from against_xclim("GEV by likelihood, and levels", "ml", theirs, 60, 500)
+    yield from against_xclim("GEV by likelihood, and levels", "ml", theirs, 60, 1500)
 
 
 def plain_annual_deficits(flow):

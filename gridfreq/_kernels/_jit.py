@@ -15,7 +15,20 @@ def kernel(function: Function) -> Function:
 
     A kernel calls only kernels of its own file: numba's cache misses edits to other files.
     """
-    compiled: Any = njit(nogil=True, error_model="numpy")(function)
+    return _compiled(function)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel that may add in any order, and so takes several terms at once.
+
+    The order follows from the number of terms, so leave out a row's padding, which depends on the
+    other rows of its chunk.
+    """
+    return _compiled(function, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    compiled: Any = njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError, OSError):  # no folder is writable, so compile in each process
         compiled._cache = _OptionalCache(function)  # where cache=True would put its own
     return cast(Function, compiled)

@@ -1,25 +1,104 @@
-"""Exact derivatives of the likelihood of the GEV family, and Newton steps."""
+"""Exact derivatives of the likelihood of the GEV family, and Newton steps.
+
+The loops over a sample are short and free of calls, so the compiler takes several values at once.
+"""
+
+import math
 
 import numpy as np
 
-from gridfreq._kernels._jit import kernel
+from gridfreq._kernels._jit import kernel, summing_kernel
 from gridfreq._types import Array
 
 GUMBEL, EXPONENTIAL, LOGISTIC, NORMAL = range(4)
 
+_ROOT_HALF_BITS = int(np.float64(np.sqrt(0.5)).view(np.int64))
+#: Adding this rounds a number to a whole one, which is then in the last bits.
+_ROUNDER = 1.5 * 2.0**52
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+#: log 2, as a part whose multiples are exact, and the rest.
+_LOG2_HEAD, _LOG2_REST = 0.693145751953125, 1.4286068203094173e-06
+_LOG_SERIES = tuple(2 / k for k in range(19, 0, -2))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+
+
+@summing_kernel
+def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+    """Odd and even powers go apart, so that neither sum waits for the other."""
+    odd, even = coefficients[0], coefficients[1]
+    for k in range(2, len(coefficients), 2):
+        odd, even = odd * (x * x) + coefficients[k], even * (x * x) + coefficients[k + 1]
+    return odd * x + even
+
 
 @kernel
-def _base(base: int, y: float) -> tuple[float, float, float]:
-    """The base law's log-density and its first two derivatives."""
+def log(x: float) -> float:
+    """The logarithm of a finite positive number. The system's own takes one value at a time."""
+    bits = np.float64(x).view(np.int64)
+    power = (bits - _ROOT_HALF_BITS) >> 52
+    near_one = np.int64(bits - (power << 52)).view(np.float64)
+    ratio = (near_one - 1) / (near_one + 1)
+    whole = np.int64(power + _ROUNDER_BITS).view(np.float64) - _ROUNDER
+    return float(whole * np.log(2) + ratio * _polynomial(ratio * ratio, _LOG_SERIES))
+
+
+@kernel
+def exp(x: float) -> float:
+    """The exponential, for the same reason. It never gets smaller than 1e-307."""
+    x = -707.0 if x < -707 else x
+    rounded = x * (1 / np.log(2)) + _ROUNDER
+    power = rounded - _ROUNDER
+    series = _polynomial(x - power * _LOG2_HEAD - power * _LOG2_REST, _EXP_SERIES)
+    factor = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+    return np.inf if x > 709 else float(series * factor)
+
+
+@summing_kernel
+def _dot(terms: Array, one: Array, other: Array, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        total += terms[i] * one[i] * other[i]
+    return total
+
+
+@kernel
+def _reduced(z: Array, shapes: Array, n: int, y: Array, y_z: Array, y_s: Array, y_ss: Array) -> int:
+    """Fill in y and its derivatives, and count the values beyond the law's bound."""
+    outside = 0
+    for i in range(n):
+        shape, own = shapes[i], z[i]
+        u = shape * own
+        outside += not ((u > -1) & (u < np.inf))
+        by_z, per_shape, small = 1 / (1 + u), 1 / shape, abs(u) < 1e-3
+        exact = log(1 + u) * per_shape
+        by_shape = (own * by_z - exact) * per_shape
+        twice = -((own * by_z) ** 2 + 2 * by_shape) * per_shape
+        series = own * (1 - u * (1 / 2 - u * (1 / 3 - u * (1 / 4 - u * 0.2))))
+        series_s = own**2 * (-1 / 2 + u * (2 / 3 - u * (3 / 4 - u * 0.8)))
+        series_ss = own**3 * (2 / 3 - u * (3 / 2 - u * 2.4))
+        y[i], y_z[i] = series if small else exact, by_z
+        y_s[i], y_ss[i] = series_s if small else by_shape, series_ss if small else twice
+    return outside
+
+
+@kernel
+def _base(base: int, y: Array, n: int, density: Array, slope: Array, bend: Array) -> None:
+    """Fill in the base law's log-density and its first two derivatives."""
     if base == GUMBEL:
-        tail = np.exp(-y)
-        return -y - tail, tail - 1, -tail
-    if base == EXPONENTIAL:
-        return -y, -1.0, 0.0
-    if base == LOGISTIC:
-        slope = np.tanh(y / 2)
-        return -abs(y) - 2 * np.log1p(np.exp(-abs(y))), -slope, (slope**2 - 1) / 2
-    return -(y**2 + np.log(2 * np.pi)) / 2, -y, -1.0
+        for i in range(n):
+            tail = exp(-y[i])
+            density[i], slope[i], bend[i] = -y[i] - tail, tail - 1, -tail
+    elif base == EXPONENTIAL:
+        for i in range(n):
+            density[i], slope[i], bend[i] = -y[i], -1.0, 0.0
+    elif base == LOGISTIC:
+        for i in range(n):
+            tail = exp(-abs(y[i]))
+            rise = np.copysign((1 - tail) / (1 + tail), y[i])
+            density[i], slope[i], bend[i] = -abs(y[i]) - 2 * log(1 + tail), -rise, (rise**2 - 1) / 2
+    else:
+        for i in range(n):
+            density[i], slope[i], bend[i] = -(y[i] ** 2 + np.log(2 * np.pi)) / 2, -y[i], -1.0
 
 
 @kernel
@@ -31,55 +110,64 @@ def derivatives(
     Entry p of theta adds ``theta[p] * design[p, i]`` to the location, log-scale or shape of
     value i, as ``kinds[p]`` is 0, 1 or 2.
     """
-    count, size = theta.shape
-    value = np.zeros(count)
+    (count, size), width = theta.shape, x.shape[1]
+    value = np.full(count, np.inf)
     gradient, hessian = np.zeros((count, size)), np.zeros((count, size, size))
-    linear, first, second = np.empty(3), np.empty(3), np.empty((3, 3))
+    # Suffixes name derivatives: _z by the standard value, _s by the shape.
+    work = np.ones((10, width))
+    ones, z, per_scale, y, y_z = work[0], work[1], work[2], work[3], work[4]
+    y_s, y_ss, terms, slope, bend = work[5], work[6], work[7], work[8], work[9]
+    linear, first, second = np.empty((3, width)), np.empty((3, width)), np.empty((6, width))
+    log_scale, shape, weights = linear[1], linear[2], np.ones((size, width))
+    places, varies, scale_varies = np.empty(width, np.uint64), np.zeros(size, np.bool_), False
+    for p in range(size):
+        for i in range(width):
+            varies[p] |= design[p, i] != 1
+        scale_varies |= varies[p] and kinds[p] == 1
     for k in range(count):
-        log_scale, per_scale = 0.0, 1.0
-        for i in range(x.shape[1]):
-            if np.isnan(x[rows[k], i]):
-                continue
-            linear[0] = linear[1] = linear[2] = 0.0
-            for p in range(size):
-                linear[kinds[p]] += theta[k, p] * design[p, i]
-            if linear[1] != log_scale:
-                log_scale, per_scale = linear[1], np.exp(-linear[1])
-            shape, z = linear[2], (x[rows[k], i] - linear[0]) * per_scale
-            u = shape * z
-            if not u > -1:
-                value[k] = np.inf
-                break
-            # Suffixes name derivatives: _z by the standard value, _s by the shape.
-            y_z = 1 / (1 + u)
-            if abs(u) < 1e-3:
-                y = z * (1 - u * (1 / 2 - u * (1 / 3 - u * (1 / 4 - u / 5))))
-                y_s = z**2 * (-1 / 2 + u * (2 / 3 - u * (3 / 4 - u * 4 / 5)))
-                y_ss = z**3 * (2 / 3 - u * (3 / 2 - u * 12 / 5))
-            else:
-                y = np.log(1 + u) / shape
-                y_s = (z * y_z - y) / shape
-                y_ss = -((z * y_z) ** 2 + 2 * y_s) / shape
-            density, slope, bend = _base(base, y)
-            slope -= shape
-            l_z = slope * y_z
-            l_zz = (bend - slope * shape) * y_z**2
-            l_zs = (bend * y_s - 1 - slope * z * y_z) * y_z
-            value[k] += log_scale + shape * y - density
-            first[0], first[1], first[2] = l_z * per_scale, 1 + z * l_z, y - slope * y_s
-            second[0, 0] = -l_zz * per_scale**2
-            second[0, 1] = second[1, 0] = -(z * l_zz + l_z) * per_scale
-            second[0, 2] = second[2, 0] = l_zs * per_scale
-            second[1, 1] = -z * (l_z + z * l_zz)
-            second[1, 2] = second[2, 1] = z * l_zs
-            second[2, 2] = 2 * y_s - bend * y_s**2 - slope * y_ss
-            for p in range(size):
-                gradient[k, p] += first[kinds[p]] * design[p, i]
-                for q in range(p + 1):
-                    hessian[k, p, q] += second[kinds[p], kinds[q]] * design[p, i] * design[q, i]
+        n = 0
+        for i, given in enumerate(x[rows[k]]):
+            z[np.uint64(n)], places[np.uint64(n)] = given, i
+            n += given == given
+        for kind in range(3):
+            for i in range(n):
+                linear[kind, i] = 0.0
         for p in range(size):
-            for q in range(p):
-                hessian[k, q, p] = hessian[k, p, q]
+            kind, entry = kinds[p], theta[k, p]
+            for i in range(n if varies[p] else 0):
+                weights[p, i] = design[p, places[i]]
+            for i in range(n):
+                linear[kind, i] += entry * weights[p, i]
+        if scale_varies:
+            for i in range(n):
+                per_scale[i] = exp(-log_scale[i])
+        else:
+            per_scale[:n] = exp(-log_scale[0])
+        for i in range(n):
+            z[i] = (z[i] - linear[0, i]) * per_scale[i]
+        if _reduced(z, shape, n, y, y_z, y_s, y_ss):
+            continue
+        _base(base, y, n, terms, slope, bend)
+        for i in range(n):
+            terms[i] = log_scale[i] + shape[i] * y[i] - terms[i]
+        for i in range(n):
+            own, per, net = z[i], per_scale[i], slope[i] - shape[i]
+            l_z = net * y_z[i]
+            l_zz = (bend[i] - net * shape[i]) * y_z[i] ** 2
+            l_zs = (bend[i] * y_s[i] - 1 - l_z * own) * y_z[i]
+            l_s, l_ss = net * y_s[i] - y[i], bend[i] * y_s[i] ** 2 + net * y_ss[i] - 2 * y_s[i]
+            first[0, i], first[1, i], first[2, i] = l_z * per, 1 + own * l_z, -l_s
+            # The lower triangle, row by row.
+            second[0, i] = -l_zz * per**2
+            second[1, i], second[2, i] = -(own * l_zz + l_z) * per, -own * (l_z + own * l_zz)
+            second[3, i], second[4, i], second[5, i] = l_zs * per, own * l_zs, -l_ss
+        value[k] = _dot(terms, ones, ones, n)
+        for p in range(size):
+            gradient[k, p] = _dot(first[kinds[p]], weights[p], ones, n)
+            for q in range(p + 1):
+                row, column = max(kinds[p], kinds[q]), min(kinds[p], kinds[q])
+                entry = _dot(second[row * (row + 1) // 2 + column], weights[p], weights[q], n)
+                hessian[k, p, q] = hessian[k, q, p] = entry
     return value, gradient, hessian
 
 

@@ -6,7 +6,7 @@ from gridfreq._kernels._jit import kernel
 from gridfreq._types import Array
 
 #: The cells whose running sums are held at once, which fit in the cache.
-_TILE = 1024
+_TILE = 256
 
 
 @kernel

@@ -52,9 +52,14 @@ class Likelihood(Standardised):
             value -= (self.sample.n - self.n_exact)[rows] * below
         return value + self._penalty(theta)[0]
 
+    @property
+    def is_compiled(self) -> bool:
+        """Whether a kernel has this objective."""
+        return self.law.compiled_base is not None and self.cut is None
+
     def derivatives(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
         """The objective with its gradient and Hessian: exact where a kernel has them."""
-        if self.law.compiled_base is None or self.cut is not None:
+        if not self.is_compiled:
             return by_differences(self.value)(theta, rows)
         design = np.ones((len(self.kinds), self.x.shape[1])) if self.design is None else self.design
         value, gradient, hessian = _kernels.likelihood.derivatives(
@@ -84,6 +89,8 @@ class Likelihood(Standardised):
 
     def first_guess(self) -> Array:
         """Where the search starts."""
+        if self.is_compiled:  # the kernel, derivatives and all, is faster than numpy
+            return self.start(lambda theta, rows: self.derivatives(theta, rows)[0], self.limits)
         return self.start(self.value, self.limits)
 
     @cached_property

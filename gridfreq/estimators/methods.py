@@ -24,8 +24,9 @@ def _by_moments(law: Law, sample: Sample, location: Any, censor: float | None) -
     assert law.from_moments is not None
     n, known, mean = sample.n, ~np.isnan(sample.values), sample.moments.l1
     departures = sample.values - mean[:, None]
-    deviation = np.sqrt(total(departures**2, known) / (n - 1))
-    skewness = total(departures**3, known) * n / ((n - 1) * (n - 2)) / deviation**3
+    squares = departures**2
+    deviation = np.sqrt(total(squares, known) / (n - 1))
+    skewness = total(squares * departures, known) * n / ((n - 1) * (n - 2)) / deviation**3
     return Estimate(law.from_moments(mean, deviation, skewness), np.zeros(len(n), dtype=np.int8))
 
 
