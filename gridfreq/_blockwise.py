@@ -74,7 +74,7 @@ def cell_numbers(like: xr.DataArray) -> xr.DataArray:
 
 
 def map_cells(
-    function: Callable[[Arrays], Arrays],
+    function: Callable[..., Arrays],
     inputs: Mapping[str, xr.DataArray],
     outputs: Mapping[str, Output],
     core: Sequence[Hashable] = (),
@@ -83,6 +83,7 @@ def map_cells(
     masked_by: str | None = None,
     shared: Mapping[str, xr.DataArray] | None = None,
     as_stored: bool = False,
+    fills: bool = False,
 ) -> xr.Dataset:
     """Apply `function` to independent cells, lazily if any input is lazy.
 
@@ -91,7 +92,8 @@ def map_cells(
     the number of temporary values that it needs for a cell, if that exceeds the inputs' own.
     Cells that are all NaN in the input `masked_by`, the sea, are worked out only once. The
     function also gets the `shared` arrays, whole. With `as_stored` it gets all cells of a chunk
-    with no copy, in whatever layout and type they have.
+    with no copy, in whatever layout and type they have. With `fills` it also gets the arrays
+    `into` which its results will go, and spares a copy by filling and returning those.
     """
     cells = _cell_sizes(inputs, core)
     inputs = {name: whole_along(data, *core) for name, data in inputs.items()}
@@ -106,9 +108,8 @@ def map_cells(
         arrays.append(whole_along(data, *data.dims).data)
         ranks[name] = data.ndim
     _require_room(_cells_at_once(cells, inputs), outputs)
-    job = _Job(
-        function, ranks, dict(outputs), cost, masked_by, tuple(shared or ()), len(cells), as_stored
-    )
+    ways = (cost, masked_by, tuple(shared or ()), len(cells), as_stored, fills)
+    job = _Job(function, ranks, dict(outputs), *ways)
     if any(hasattr(array, "dask") for array in arrays):
         results = _run_lazily(job, *arrays)
     else:
@@ -119,7 +120,7 @@ def map_cells(
         else xr.Variable(list(output.dims), _reduced(result, output.reduce, len(cells)))
         for output, result in zip(outputs.values(), results, strict=True)
     ]
-    return _dataset(outputs, variables, inputs)
+    return labelled(outputs, variables, inputs)
 
 
 def _cell_sizes(inputs: Mapping[str, xr.DataArray], core: Sequence[Hashable]) -> dict[Any, int]:
@@ -207,7 +208,7 @@ def map_table(
     chunks = {d: n for v in inputs.values() for d, n in v.variable.chunksizes.items() if d in cells}
     if chunks:
         variables = [v.chunk({d: chunks[d] for d in v.dims if d in chunks}) for v in variables]
-    return _dataset(outputs, variables, inputs)
+    return labelled(outputs, variables, inputs)
 
 
 def _as_delayed(array: Any) -> Any:
@@ -216,7 +217,7 @@ def _as_delayed(array: Any) -> Any:
     return array.rechunk(-1).to_delayed(optimize_graph=False).item()
 
 
-def _dataset(
+def labelled(
     outputs: Mapping[str, Output], variables: Sequence[Any], inputs: Mapping[str, xr.DataArray]
 ) -> xr.Dataset:
     """Name the results, and give them the inputs' coordinates that still apply."""
@@ -244,7 +245,7 @@ def _contiguous(array: Array) -> Array:
 class _Job:
     """The arguments of `map_cells`. `ranks` counts core dimensions, and `depth` the cells'."""
 
-    function: Callable[[Arrays], Arrays]
+    function: Callable[..., Arrays]
     ranks: Mapping[str, int]
     outputs: Mapping[str, Output]
     cost: float
@@ -252,6 +253,7 @@ class _Job:
     shared: tuple[str, ...]
     depth: int
     as_stored: bool
+    fills: bool
 
 
 def _run_lazily(job: _Job, *arrays: Any) -> tuple[Any, ...]:
@@ -308,9 +310,11 @@ def _run_in_slabs(job: _Job, *blocks: Any, track: Any = iter) -> tuple[Array, ..
     laid_out = np.asarray if job.as_stored else _contiguous
     for run in track(slabs(len(todo), width)):
         rows: Any = todo[run] if len(masked) > 1 else run
-        part = job.function({n: laid_out(array[rows]) for n, array in named.items()} | shared)
+        given = {name: laid_out(array[rows]) for name, array in named.items()} | shared
+        into = {"into": {name: results[name][rows] for name in results}} if job.fills else {}
+        part = job.function(given, **into)
         for name, result in results.items():
-            result[rows] = part[name]
+            result[rows] = part[name]  # numpy skips this if they are the same memory
         for name, total in totals.items():
             job.outputs[name].reduce(total, part[name], out=total)
     if len(masked) > 1:

@@ -72,7 +72,7 @@ def parts(cuts: Cuts) -> Iterator[tuple[slice, ...]]:
 def part_shape(cuts: Cuts, number: int) -> Index:
     """The shape of one of the `parts`."""
     place = np.unravel_index(number, [len(sizes) for sizes in cuts])
-    return tuple(sizes[k] for sizes, k in zip(cuts, place, strict=True))
+    return tuple(sizes[int(k)] for sizes, k in zip(cuts, place, strict=True))
 
 
 def joined(cuts: Sequence[Cuts]) -> list[Index]:

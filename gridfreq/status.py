@@ -63,4 +63,6 @@ class CalibrationStatus(IntEnum):
 
 def flag(status: Array, where: Array, cause: Status) -> Array:
     """Give `cause` to the cells in `where` that have no cause yet."""
-    return np.where((status == Status.OK) & where, cause, status).astype(np.int8)
+    # As plain numbers: numpy is slow to find out what an enum is.
+    status = np.asarray(status).astype(np.int8, copy=False)
+    return np.asarray(np.where((status == 0) & where, np.int8(cause.value), status))

@@ -124,34 +124,36 @@ def run(
     parameters: Array,
     initial: Array,
     spans: Array,
-    wanted: Array,
-) -> Array:
-    """The `RESULTS` at the places `wanted`, as (result, cell, step); NaN outside a cell's span."""
-    out = np.empty((len(wanted), *rain.shape))
+    out: tuple[Array, ...],
+) -> None:
+    """Fill `out`, a (cell, step) array for each of `RESULTS`, with NaN outside a cell's span.
+
+    The array of a result that is not wanted has no rows.
+    """
+    wanted = [k for k in range(len(out)) if len(out[k])]
     only_runoff = len(wanted) == 1 and wanted[0] == _RUNOFF
     steps = np.empty((rain.shape[1], len(RESULTS)))
     for cell in range(len(rain)):
         chosen, state = _parameters(parameters[cell]), _state(initial[cell])
         first, stop = spans[cell]
-        out[:, cell, :first] = np.nan
-        out[:, cell, stop:] = np.nan
         rains, temperatures, pets = rain[cell], temperature[cell], pet[cell]
         # Unsigned steps spare each look-up the test for a negative index.
         for t in range(np.uint64(first), np.uint64(stop)):
             results = _step(daily, (rains[t], temperatures[t], pets[t]), state, chosen)
             state = results[:5]
             if only_runoff:
-                out[0, cell, t] = results[_RUNOFF]
+                out[_RUNOFF][cell, t] = results[_RUNOFF]
                 continue
             # Keeping them all is quicker than picking from a tuple at each step.
             for k in range(len(results)):
                 steps[t, k] = results[k]
-        if not only_runoff:
-            for k in range(len(wanted)):
-                row, column = out[k, cell], steps[:, wanted[k]]
+        for k in wanted:
+            row, column = out[k][cell], steps[:, k]
+            row[:first] = np.nan
+            row[stop:] = np.nan
+            if not only_runoff:
                 for t in range(np.uint64(first), np.uint64(stop)):
                     row[t] = column[t]
-    return out
 
 
 @kernel

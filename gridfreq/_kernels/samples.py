@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridfreq._kernels._jit import kernel
+from gridfreq._kernels._jit import kernel, summing_kernel
 from gridfreq._types import Array
 
 
@@ -48,28 +48,48 @@ def census(values: Array) -> tuple[Array, Array]:
     return counts[0], counts[1]
 
 
+@summing_kernel
+def _weighted_sums(
+    ordered: Array, ranks: Array, n: int, centre: float
+) -> tuple[float, float, float, float, float]:
+    """The sums of the i-th value less `centre`, times i, i (i - 1), and so on."""
+    s0 = s1 = s2 = s3 = s4 = 0.0
+    for i in range(n):
+        rank, term = ranks[i], _less(ordered[i], centre)
+        s0 += term
+        term *= rank
+        s1 += term
+        term *= rank - 1
+        s2 += term
+        term *= rank - 2
+        s3 += term
+        s4 += term * (rank - 3)
+    return s0, s1, s2, s3, s4
+
+
+@kernel
+def _less(value: float, centre: float) -> float:
+    """Apart, so that the compiler may not move the subtraction out of a sum."""
+    return value - centre
+
+
 @kernel
 def lmoments(ordered: Array, counts: Array) -> Array:
     """Unbiased l1, l2, t3, t4 and t5 of sorted rows; NaN where a row is too short."""
-    out = np.empty((5, len(ordered)))
+    out, ranks = np.empty((5, len(ordered))), np.empty(ordered.shape[1])
+    for i in range(len(ranks)):
+        ranks[i] = i
     for row in range(len(ordered)):
         n = counts[row]
         # Sums about the median lose no digits to a large mean.
         centre = ordered[row, n // 2] if n else np.nan
-        b0 = b1 = b2 = b3 = b4 = 0.0
-        # Sums of running sums, from the top down, weigh the i-th value by "i choose r".
-        for i in range(n - 1, -1, -1):
-            b4 += b3
-            b3 += b2
-            b2 += b1
-            b1 += b0
-            b0 += ordered[row, np.uint64(i)] - centre
+        b0, b1, b2, b3, b4 = _weighted_sums(ordered[row], ranks, n, centre)
         size = float(n)
         b0 /= size
         b1 /= size * (size - 1)
-        b2 /= size * (size - 1) * (size - 2) / 2
-        b3 /= size * (size - 1) * (size - 2) * (size - 3) / 6
-        b4 /= size * (size - 1) * (size - 2) * (size - 3) * (size - 4) / 24
+        b2 /= size * (size - 1) * (size - 2)
+        b3 /= size * (size - 1) * (size - 2) * (size - 3)
+        b4 /= size * (size - 1) * (size - 2) * (size - 3) * (size - 4)
         l2 = 2 * b1 - b0
         out[0, row] = b0 + centre
         out[1, row] = l2

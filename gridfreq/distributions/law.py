@@ -210,22 +210,24 @@ class Law:
         return self._invert(lambda shape: np.divide(*self.standard_l1_l2(shape)[::-1]))
 
     def _invert(self, ratio: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        """Invert a monotone function of the shape: look it up, then polish to full precision."""
+        """Invert a monotone function of the shape: look it up, and follow a cubic there."""
         forward: Callable[[Array], Array] = np.exp if self.positive_shape else np.sinh
         ends = (np.log if self.positive_shape else np.arcsinh)(self.shape_range)
         grid = np.linspace(ends[0], ends[1], 8001)
         table = ratio(forward(grid))
         if table[0] > table[-1]:
             grid, table = grid[::-1], table[::-1]
-        slopes = np.diff(grid) / np.diff(table)
+        # Newton's divided differences, of each point and the three after it.
+        differences = [grid]
+        for order in (1, 2, 3):
+            differences.append(np.diff(differences[-1]) / (table[order:] - table[:-order]))
 
         def inverse(target: Array) -> Array:
-            k = np.clip(np.searchsorted(table, target) - 1, 0, len(slopes) - 1)
-            root = grid[k] + (target - table[k]) * slopes[k]
-            root = np.where((target >= table[0]) & (target <= table[-1]), root, np.nan)
-            for _ in range(2):
-                root = root + (target - ratio(forward(root))) * slopes[k]
-            return forward(root)
+            k = np.clip(np.searchsorted(table, target) - 2, 0, len(table) - 4)
+            root = differences[3][k]
+            for order in (2, 1, 0):
+                root = differences[order][k] + (target - table[k + order]) * root
+            return forward(np.where((target >= table[0]) & (target <= table[-1]), root, np.nan))
 
         return inverse
 

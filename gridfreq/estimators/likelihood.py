@@ -61,6 +61,7 @@ class Likelihood(Standardised):
         """The objective with its gradient and Hessian: exact where a kernel has them."""
         if not self.is_compiled:
             return by_differences(self.value)(theta, rows)
+        assert self.law.compiled_base is not None
         design = np.ones((len(self.kinds), self.x.shape[1])) if self.design is None else self.design
         value, gradient, hessian = _kernels.likelihood.derivatives(
             self.law.compiled_base, self.x, rows, theta, self.kinds, design

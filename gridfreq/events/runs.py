@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from gridfreq import _kernels
-from gridfreq._blockwise import Output, map_cells, whole_along
+from gridfreq._blockwise import Output, whole_along
+from gridfreq._deferred import map_cells_on_demand
 from gridfreq._streaming import Archive, leave_note, note_on
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.conversion import in_units, split_units
@@ -119,7 +120,8 @@ def events(
     min_duration, min_deficit : optional
         Events that are shorter or smaller than this, after pooling, are dropped.
     measures : str or sequence of str, optional
-        Give only these variables. In memory that saves time and space; lazily it is not needed.
+        Give only these variables. It is seldom needed: on a large grid, each is worked out only
+        when it is first read.
     dim : str, optional
         The name of the time dimension. Pass it only if gridfreq cannot find that dimension.
 
@@ -195,20 +197,8 @@ def events(
         name: Output({axis.dim: len(axis.slot)}, np.float32 if name == "censored" else np.float64)
         for name in measures
     }
-    # Lazily, each measure scans on its own, so that dask drops those that are not used.
-    lazy = any(array.chunks is not None for array in inputs.values())
-    parts = [
-        map_cells(
-            partial(block, names=names),
-            inputs,
-            {name: outputs[name] for name in names},
-            core,
-            masked_by="values",
-        )
-        for names in ([(name,) for name in outputs] if lazy else [tuple(outputs)])
-    ]
-    result = parts[0].assign({n: part[n].variable for part in parts[1:] for n in part.data_vars})
-    result = describe(result.transpose(*series.dims), replace(quantity, units=units), **labels)
+    result = map_cells_on_demand(block, inputs, outputs, core, like="values")
+    result = describe(result, replace(quantity, units=units), **labels)
     for name in measures:
         result[name].attrs |= _meaning_attrs(name, rules, deficit_units, origins[0])
     if threshold is not None:

@@ -167,7 +167,7 @@ class _WorstDroughts(_Summary):
 
     @classmethod
     def of(cls, droughts: Droughts, blocks: Blocks) -> "_WorstDroughts":
-        own = {
+        own: dict[str, Any] = {
             name: value
             for name, value in vars(droughts).items()
             if name not in ("archive", "levels")
@@ -189,14 +189,13 @@ class _WorstDroughts(_Summary):
         return np.where(self.blocks.share > 0, numbers, -1)
 
     def dtype(self, blocks: int) -> np.dtype[Any]:
-        state = _kernels.streamed_runs.STATE
-        return np.dtype(
-            {
-                "names": ["state", "observed", "extremes"],
-                "formats": [state, "i4", ("f8", (blocks,))],
-                "offsets": [0, state.fields["observed"][1], state.itemsize],
-            }
-        )
+        state: Any = _kernels.streamed_runs.STATE
+        fields: Any = {
+            "names": ["state", "observed", "extremes"],
+            "formats": [state, "i4", ("f8", (blocks,))],
+            "offsets": [0, state.fields["observed"][1], state.itemsize],
+        }
+        return np.dtype(fields)
 
     def summarise(self, steps: Steps, blocks: range, count: int, table: Array) -> Array:
         summaries = np.zeros(count, self.dtype(len(blocks)))

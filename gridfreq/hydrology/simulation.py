@@ -122,10 +122,8 @@ def bilan(
             require_choice("variable", name, names)
         names = asked
     outputs = {name: Output({axis.dim: len(axis.slot)}) for name in names}
-    function = partial(_run_block, weather=weather, names=names)
-    result = map_cells(
-        function, inputs, outputs, [axis.dim], cost=min(len(names), 3) * len(axis.slot)
-    )
+    function = partial(_run_block, weather=weather)
+    result = map_cells(function, inputs, outputs, [axis.dim], fills=True)
     for name in names:
         result[name].attrs = _attrs(name)
     result.attrs = {"source": f"BILAN water-balance model, {version.name}", VERSION: version.name}
@@ -230,7 +228,7 @@ def _states(block: Arrays) -> Array:
     return states
 
 
-def _run_block(block: Arrays, weather: Weather, names: Sequence[str]) -> Arrays:
+def _run_block(block: Arrays, weather: Weather, into: Arrays) -> Arrays:
     forcing = weather.read(block)
     spans = forcing.spans
     parameters, states = weather.version.table(block), _states(block)
@@ -240,13 +238,13 @@ def _run_block(block: Arrays, weather: Weather, names: Sequence[str]) -> Arrays:
     if "regime" in block and ((late := spans[:, 0] > 0).any()):
         warn("Some cells lack the first step of weather, so their run cannot go on: fill the gap.")
         spans[late] = 0
-    computed = [name for name in names if name != "pet"]
-    wanted = np.array([_kernels.bilan.RESULTS.index(name) for name in computed], dtype=np.int64)
+    if forcing.pet.shape[1] != len(weather.axis.slot):  # the axis has holes, which the run fills
+        into = {name: np.empty(forcing.pet.shape) for name in into}
+    out = tuple(into.get(name, np.empty((0, 0))) for name in _kernels.bilan.RESULTS)
     daily = not weather.axis.step_months
-    values = _kernels.bilan.run(daily, *forcing[:3], parameters, states, spans, wanted)
-    results = dict(zip(computed, values, strict=True))
-    if "pet" in names:
-        results["pet"] = forcing.pet.copy()
+    _kernels.bilan.run(daily, *forcing[:3], parameters, states, spans, out)
+    if "pet" in into:
+        into["pet"][:] = forcing.pet
         for row in np.flatnonzero(spans[:, 1] - spans[:, 0] < forcing.pet.shape[1]):
-            results["pet"][row, : spans[row, 0]] = results["pet"][row, spans[row, 1] :] = np.nan
-    return {name: weather.axis.gather(results[name]) for name in names}
+            into["pet"][row, : spans[row, 0]] = into["pet"][row, spans[row, 1] :] = np.nan
+    return {name: weather.axis.gather(values) for name, values in into.items()}

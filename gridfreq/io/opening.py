@@ -2,7 +2,7 @@
 
 import posixpath
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from gridfreq.cf.ragged import on_one_time_axis
 from gridfreq.cf.space import is_position
 from gridfreq.cf.values import has_zarr_default_fill
 from gridfreq.errors import InputError
+from gridfreq.io.codes import CODES, is_coded
 from gridfreq.io.groups import open_group
 from gridfreq.io.layout import Changes
 from gridfreq.io.limits import Declaration, require_manageable
@@ -60,6 +61,7 @@ def _as_declared(
     )
     is_fit = "gridfreq_format" in data.attrs
     for name, variable in list(data.variables.items()):
+        codes = variable.encoding.pop(CODES, None)
         if name in data.dims:
             continue
         if name in data.data_vars and variable.dtype.kind in "iufb" and variable.ndim:
@@ -70,6 +72,7 @@ def _as_declared(
                 dims=changes.dims_of(name, variable),
                 masks=options.missing is not False and not is_fit,
                 doubtful_zeros=name in zero_filled and options.missing is None,
+                codes=codes,
             )
         elif name in labels:  # a damaged one is met here, where the error names the file
             variable.load()
@@ -109,7 +112,15 @@ class _Netcdf:
 
         store = NetCDF4DataStore(self.file, group=None if path == "/" else path, mode="r")
         require_manageable(map(_declaration, store.ds.variables.values()), self.name)
-        return xr.open_dataset(store, cache=False, **_NO_TIMES)
+        data = xr.open_dataset(store, cache=False, **_NO_TIMES)
+        return _with_codes(data, lambda n: store.open_store_variable(n, store.ds.variables[n]))
+
+
+def _with_codes(data: xr.Dataset, undecoded: Callable[[Any], xr.Variable]) -> xr.Dataset:
+    for name, variable in data.variables.items():
+        if is_coded(variable):
+            variable.encoding[CODES] = undecoded(name)
+    return data
 
 
 def _declaration(variable: Any) -> Declaration:
@@ -162,7 +173,7 @@ class _Zarr:
             if has_zarr_default_fill(variable.attrs, variable.encoding):
                 del variable.attrs["_FillValue"]
                 self.zero_filled.add(name)
-        return xr.decode_cf(raw, **_NO_TIMES)
+        return _with_codes(xr.decode_cf(raw, **_NO_TIMES), raw.variables.__getitem__)
 
     def _store(self, path: str) -> Any:
         from xarray.backends import ZarrStore

@@ -12,6 +12,7 @@ from xarray.core import indexing
 from gridfreq._types import Array
 from gridfreq.cf.values import Declared, mark_applied, warn_in_task
 from gridfreq.errors import InputError
+from gridfreq.io.codes import WORTH_A_TABLE, looked_up
 
 
 def as_stored(
@@ -22,10 +23,12 @@ def as_stored(
     dims: Sequence[Hashable],
     masks: bool,
     doubtful_zeros: bool,
+    codes: xr.Variable | None = None,
 ) -> xr.Variable:
     """A lazy view of a variable of `file`, with its dimensions in the order of `dims`.
 
-    Without `masks`, only what xarray has masked is missing.
+    Without `masks`, only what xarray has masked is missing. `codes` is the variable before xarray
+    unpacked it.
     """
     declared = Declared.of(variable, name)
     if not masks:
@@ -40,7 +43,9 @@ def as_stored(
         dtype = np.result_type(dtype, np.float32)
     if doubtful_zeros:
         steps.append(_ZeroNotice(name))
-    values = _StoredArray(variable, tuple(dims), dtype, steps, f"{name!r} in {file!r}")
+    if doubtful_zeros or declared.doubtful:  # their notices are of the values that occur
+        codes = None
+    values = _StoredArray(variable, codes, tuple(dims), dtype, steps, f"{name!r} in {file!r}")
     lazy = indexing.LazilyIndexedArray(values)
     result = xr.Variable(dims, lazy, variable.attrs, variable.encoding)
     mark_applied(result, declared)
@@ -51,12 +56,14 @@ class _StoredArray(BackendArray):
     def __init__(
         self,
         variable: xr.Variable,
+        codes: xr.Variable | None,
         dims: tuple[Hashable, ...],
         dtype: np.dtype[Any],
         steps: Sequence[Callable[[Array], Array]],
         label: str,
     ) -> None:
-        self.variable, self.dims, self.steps, self.label = variable, dims, steps, label
+        self.variable, self.codes = variable, codes
+        self.dims, self.steps, self.label = dims, steps, label
         self.shape, self.dtype = tuple(variable.sizes[dim] for dim in dims), dtype
 
     def __getitem__(self, key: Any) -> Any:
@@ -64,9 +71,17 @@ class _StoredArray(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
-        part = self.variable[dict(zip(self.dims, key, strict=True))]
+        where = dict(zip(self.dims, key, strict=True))
+        part = self.variable[where]
+        if self.codes is not None and part.size >= WORTH_A_TABLE:
+            values = looked_up(self._values(self.codes[where]), self.codes.attrs, self._finished)
+        else:
+            values = self._finished(self._values(part))
+        return values.transpose([part.dims.index(dim) for dim in self.dims if dim in part.dims])
+
+    def _values(self, part: xr.Variable) -> Array:
         try:
-            values = part.values
+            return part.values
         except (MemoryError, InputError):
             raise
         except Exception as error:  # each codec has errors of its own
@@ -74,8 +89,9 @@ class _StoredArray(BackendArray):
                 f"A part of {self.label} cannot be read ({error}): the file is damaged or out of "
                 "reach, so download or copy it again."
             ) from error
-        order = [part.dims.index(dim) for dim in self.dims if dim in part.dims]
-        values = values.transpose(order).astype(self.dtype, copy=False)
+
+    def _finished(self, values: Array) -> Array:
+        values = values.astype(self.dtype, copy=False)
         for step in self.steps:
             values = step(values)
         return values

@@ -40,7 +40,10 @@ class BlockModel(Model):
         """The record of block extremes. `negative` marks the cells with negative values."""
         if self.zero_inflated is not None:
             return Record(extremes, np.full(len(extremes), bool(self.zero_inflated)))
-        return Record(extremes, ~(np.any(extremes < 0, axis=1) if negative is None else negative))
+        if negative is None:
+            below = extremes < 0  # asking each row is slow, and most data have none
+            negative = below.any(axis=1) if below.any() else np.zeros(len(below), dtype=bool)
+        return Record(extremes, ~negative)
 
     def outputs(self, law: Law, n_blocks: int) -> dict[str, Output]:
         return {"p0": Output(), "zero_inflated": Output(dtype=np.int8)}

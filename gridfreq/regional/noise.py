@@ -51,7 +51,9 @@ class Field:
     def of(cls, noise: Array, name: str) -> "Field":
         """One field of the result of `site_noise`: "occurrence", or an L-moment's."""
         jackknife = _kernels.jackknife
-        entries = np.nan_to_num(noise[:, (*jackknife.FIELDS, "occurrence").index(name)])
+        entries = noise[:, (*jackknife.FIELDS, "occurrence").index(name)].copy()
+        if not np.isfinite(entries).all():
+            entries = np.nan_to_num(entries)
         value, size, bias, share = entries[:, : jackknife.GROUPS].T
         return cls(name, value, size, bias, share, entries[:, jackknife.GROUPS :])
 
@@ -105,8 +107,7 @@ def _noise_block(
     packed, n = _kernels.samples.pack(np.where(occurs, values - (spec.location or 0), np.nan), keep)
     labels, _ = _kernels.samples.pack(np.where(occurs, runs, np.nan), keep)
     order = np.argsort(np.where(np.isnan(packed), np.inf, packed), axis=1)
-    packed, labels = (np.take_along_axis(array, order, axis=1) for array in (packed, labels))
-    moments = _kernels.jackknife.influences(packed, np.nan_to_num(labels).astype(int), n, RUNS)
+    moments = _kernels.jackknife.influences(packed, labels, order, n, RUNS)
 
     in_run = (runs[:, None] == np.arange(RUNS)).astype(float)
     occurrence = _occurrence(occurs @ in_run, (seen * time) @ in_run)

@@ -1,7 +1,7 @@
 """Means over ever more of each cell's neighbours, in time and memory that grow with the cells."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class Smooths:
 
     #: Sparse matrices: (cell, group) and (group, cell).
     levels: list[tuple[Any, Any]]
+    _totals: dict[int, tuple[Array, Array]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, points: Array) -> "Smooths":
@@ -47,7 +48,7 @@ class Smooths:
         level = min(level, len(self) - 1)
         nearest, members = self.levels[level]
         columns = values.reshape(len(values), -1)
-        total = nearest @ (members @ weights)
+        total = self._total(level, weights)
         weighted = copy.copy(members)
         weighted.data = weights[members.indices]
         mean = nearest @ (weighted @ columns)
@@ -55,6 +56,13 @@ class Smooths:
         if (empty := total <= 1e-9).any() and level < len(self) - 1:
             mean[empty] = self.mean(level + 1, columns, weights)[empty]
         return mean.reshape(values.shape)
+
+    def _total(self, level: int, weights: Array) -> Array:
+        """The sum of the weights around each cell. Most means use those of the one before."""
+        if level not in self._totals or not np.array_equal(self._totals[level][0], weights):
+            nearest, members = self.levels[level]
+            self._totals[level] = weights.copy(), nearest @ (members @ weights)
+        return self._totals[level][1]
 
 
 def side_by_side(points: Array) -> Array:

@@ -42,7 +42,9 @@ def test_the_jackknife_is_that_of_a_plain_loop():
 
     left = np.array([fields(np.delete(values, i)) for i in range(20)])
     each = (left.mean(axis=0) - left) * np.sqrt(19 / 20)
-    found = jackknife.influences(values[None], labels[None], np.array([20]), 4)[0]
+    found = jackknife.influences(
+        values[None], labels[None], np.arange(20)[None], np.array([20]), 4
+    )[0]
     assert_allclose(found[:, jackknife.VALUE], fields(values))
     assert_allclose(found[:, jackknife.BIAS], 19 * (left.mean(axis=0) - fields(values)), atol=1e-9)
     assert_allclose(
