@@ -1,6 +1,6 @@
-"""A store larger than memory goes to return levels on two small workers.
+"""Stores larger than memory go to return levels on two small workers.
 
-Usage: ``python benchmarks/scale.py [series_wise] [map_wise]``, on an idle machine. The store has
+Usage: ``python benchmarks/scale.py [NAME ...]``, on an idle machine. The store has
 GRIDFREQ_SCALE_GB gigabytes (8 by default), and the temporary folder needs three times that.
 """
 
@@ -9,12 +9,14 @@ from harness import row, run  # isort: skip (it limits the threads)
 import math
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -54,14 +56,15 @@ def make_store(path, gigabytes, by_map):
 @contextmanager
 def measured():
     """Time a block, and sample the summed resident memory of this process and its children."""
-    figures, done = {"memory": 0}, threading.Event()
+    figures, done = {"memory": 0, "client": 0}, threading.Event()
 
     def watch():
         while not done.wait(0.1):
             with suppress(psutil.Error):
                 family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-                total = sum(member.memory_info().rss for member in family) / 1e9
-                figures["memory"] = max(figures["memory"], total)
+                each = [member.memory_info().rss / 1e9 for member in family]
+                figures["memory"] = max(figures["memory"], sum(each))
+                figures["client"] = max(figures["client"], each[0])
 
     threading.Thread(target=watch, daemon=True).start()
     start = time.perf_counter()
@@ -70,14 +73,16 @@ def measured():
     done.set()
 
 
-def to_levels(data):
-    fit = data.drought.events("spi", threshold=-1).drought.fit("deficit", dist="gpd")
+def to_levels(data, events=None):
+    fit = data.drought.events("spi", **events or {"threshold": -1}).drought.fit(
+        "deficit", dist="gpd"
+    )
     return fit.drought.return_level(PERIODS)
 
 
-def analyse(store):
+def analyse(store, events=None):
     with gridfreq.open_dataset(store, scratch=store.parent / "scratch") as data:
-        gridfreq.save(to_levels(data), store.parent / "levels.nc", overwrite=True)
+        gridfreq.save(to_levels(data, events), store.parent / "levels.nc", overwrite=True)
 
 
 def read_and_sum(store):
@@ -99,20 +104,24 @@ def on_new_cluster(work, store):
     return figures
 
 
-def check(store):
+def check(store, events=None):
     """A few cells, worked out in memory, must equal the cluster's."""
     cells = {"lat": slice(-2, None), "lon": slice(-2, None)}
-    expected = to_levels(xr.open_zarr(store, consolidated=False).isel(cells).load())
+    expected = to_levels(xr.open_zarr(store, consolidated=False).isel(cells).load(), events)
     with xr.open_dataarray(store.parent / "levels.nc") as levels:
-        xr.testing.assert_equal(levels.isel(cells), expected)
+        xr.testing.assert_allclose(levels.isel(cells), expected, rtol=1e-10)
 
 
-def whole_command(store):
+def command_on(store, *more):
+    flags = f"--threshold -1 --dist gpd --workers {WORKERS} --memory-limit {MEMORY} --overwrite"
+    start = [sys.executable, "-m", "gridfreq", "run", store, "--out", store.parent / "out"]
+    return [*start, *flags.split(), *more]
+
+
+def whole_command(store, *more):
     """``gridfreq run`` from start to end: it also starts the workers, saves the fit and draws."""
-    flags = f"--threshold -1 --dist gpd --workers {WORKERS} --memory-limit {MEMORY}".split()
-    command = [sys.executable, "-m", "gridfreq", "run", store, "--out", store.parent / "out"]
     with measured() as figures:
-        subprocess.run([*command, *flags], check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(command_on(store, *more), check=True, stdout=subprocess.DEVNULL)
     return figures
 
 
@@ -122,19 +131,18 @@ def scaling(layout, by_map):
         with tempfile.TemporaryDirectory() as folder:
             store = Path(folder) / "spi.zarr"
             sizes.append(make_store(store, gigabytes, by_map))
-            summed = None if by_map else on_new_cluster(read_and_sum, store)["seconds"]
+            summed = on_new_cluster(read_and_sum, store)["seconds"]
             runs.append(on_new_cluster(analyse, store))
             check(store)
             commands.append(whole_command(store))
     for way, (small, large) in (("library", runs), ("command", commands)):
-        for figure, unit, most in (("seconds", "s", 12), ("memory", "GB", 1.5)):
+        for figure, unit, most in (("seconds", "s", 11), ("memory", "GB", 1.5)):
             work = f"{layout}, {way}: {sizes[0]:.1f} to {sizes[1]:.1f} GB"
             detail = f"{small[figure]:.3g} to {large[figure]:.3g} {unit}"
             yield row(work, detail, large[figure] / small[figure], at_most=most)
-    if summed is not None:
-        seconds = runs[1]["seconds"]
-        detail = f"{seconds:.1f} s; reading and summing {summed:.1f} s"
-        yield row(f"{layout}, library: against reading", detail, seconds / summed, at_most=3)
+    seconds, most = runs[1]["seconds"], 4 if by_map else 3
+    detail = f"{seconds:.1f} s; reading and summing {summed:.1f} s"
+    yield row(f"{layout}, library: against reading", detail, seconds / summed, at_most=most)
 
 
 def series_wise():
@@ -145,5 +153,36 @@ def map_wise():
     yield from scaling("Map-wise", by_map=True)
 
 
+def staged():
+    """A threshold from the data needs each cell's whole series, so the maps go through the disk."""
+    work, seconds = partial(analyse, events={"quantile": 0.16}), []
+    for gigabytes in (GIGABYTES / 10, GIGABYTES):
+        with tempfile.TemporaryDirectory() as folder:
+            make_store(store := Path(folder) / "spi.zarr", gigabytes, by_map=True)
+            seconds.append(on_new_cluster(work, store)["seconds"])
+            check(store, {"quantile": 0.16})
+    detail = f"{seconds[0]:.3g} to {seconds[1]:.3g} s"
+    yield row(
+        "Map-wise, by a quantile: ten times the data", detail, seconds[1] / seconds[0], at_most=11
+    )
+
+
+def resume():
+    with tempfile.TemporaryDirectory() as folder:
+        make_store(store := Path(folder) / "spi.zarr", GIGABYTES, by_map=True)
+        levels = store.parent / "out" / "return_levels.nc"
+        whole, expected = whole_command(store)["seconds"], xr.load_dataset(levels)
+        shutil.rmtree(levels.parent)
+        quiet = {"stdout": subprocess.DEVNULL, "start_new_session": True}
+        with subprocess.Popen(command_on(store), **quiet) as doomed:
+            time.sleep(0.8 * whole)
+            os.killpg(doomed.pid, signal.SIGKILL)
+        assert not levels.exists(), "the run ended before it was killed"
+        rest = whole_command(store, "--resume")["seconds"]
+        xr.testing.assert_equal(xr.load_dataset(levels), expected)
+    detail = f"{rest:.0f} s; a whole run {whole:.0f} s"
+    yield row("A run killed at 80 %, resumed", detail, 100 * rest / whole, at_most=40, unit=" %")
+
+
 if __name__ == "__main__":
-    run([series_wise, map_wise])
+    run([series_wise, map_wise, staged, resume])

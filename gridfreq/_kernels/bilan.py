@@ -6,7 +6,7 @@ ignores Dgw and Wic. A state is (snow, soil, groundwater, quick store, regime). 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -115,6 +115,11 @@ def _state(row: Array) -> Values:
     return row[0], row[1], row[2], row[3], row[4]
 
 
+def in_order(wanted: Mapping[str, Array]) -> tuple[Array, ...]:
+    """An array for each of `RESULTS`, as `run` takes them. One that is not wanted has no rows."""
+    return tuple(wanted.get(name, np.empty((0, 0))) for name in RESULTS)
+
+
 @kernel
 def run(
     daily: bool,
@@ -126,10 +131,7 @@ def run(
     spans: Array,
     out: tuple[Array, ...],
 ) -> None:
-    """Fill `out`, a (cell, step) array for each of `RESULTS`, with NaN outside a cell's span.
-
-    The array of a result that is not wanted has no rows.
-    """
+    """Fill the (cell, step) arrays that `in_order` gave, with NaN outside a cell's span."""
     wanted = [k for k in range(len(out)) if len(out[k])]
     only_runoff = len(wanted) == 1 and wanted[0] == _RUNOFF
     steps = np.empty((rain.shape[1], len(RESULTS)))

@@ -211,11 +211,11 @@ class _Calibration:
             return {"status": CalibrationStatus.NO_SOLUTION, "n": len(scored)}
 
         state = np.array([[0, best[0], INITIAL_GROUNDWATER, 0, kernels.WARM]])
-        wanted = np.array([kernels.RESULTS.index(n) for n in ("runoff", "evapotranspiration")])
+        into = {name: np.empty((1, len(flow))) for name in ("runoff", "evapotranspiration")}
         rain, temperature, pet = series[:, None]
         span = np.array([[0, len(flow)]])
-        run = kernels.run(daily, rain, temperature, pet, best[None], state, span, wanted)
-        runoff, evaporation = run[:, 0]
+        kernels.run(daily, rain, temperature, pet, best[None], state, span, kernels.in_order(into))
+        (runoff,), (evaporation,) = into.values()
         storage = np.cumsum(series[0] - evaporation - runoff)
         drift = _drift(storage[self.warm_up :], runoff[self.warm_up :], version.steps_a_year)
         found = dict(zip(ORDER, best, strict=True)) | score(runoff, fitted)

@@ -240,9 +240,10 @@ def _run_block(block: Arrays, weather: Weather, into: Arrays) -> Arrays:
         spans[late] = 0
     if forcing.pet.shape[1] != len(weather.axis.slot):  # the axis has holes, which the run fills
         into = {name: np.empty(forcing.pet.shape) for name in into}
-    out = tuple(into.get(name, np.empty((0, 0))) for name in _kernels.bilan.RESULTS)
     daily = not weather.axis.step_months
-    _kernels.bilan.run(daily, *forcing[:3], parameters, states, spans, out)
+    _kernels.bilan.run(
+        daily, *forcing[:3], parameters, states, spans, _kernels.bilan.in_order(into)
+    )
     if "pet" in into:
         into["pet"][:] = forcing.pet
         for row in np.flatnonzero(spans[:, 1] - spans[:, 0] < forcing.pet.shape[1]):

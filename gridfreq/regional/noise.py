@@ -48,10 +48,10 @@ class Field:
     influences: Array
 
     @classmethod
-    def of(cls, noise: Array, name: str) -> "Field":
+    def of(cls, noise: Array, name: str, rows: Array | slice = slice(None)) -> "Field":
         """One field of the result of `site_noise`: "occurrence", or an L-moment's."""
         jackknife = _kernels.jackknife
-        entries = noise[:, (*jackknife.FIELDS, "occurrence").index(name)].copy()
+        entries = np.ascontiguousarray(noise[rows, (*jackknife.FIELDS, "occurrence").index(name)])
         if not np.isfinite(entries).all():
             entries = np.nan_to_num(entries)
         value, size, bias, share = entries[:, : jackknife.GROUPS].T

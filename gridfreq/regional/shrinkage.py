@@ -1,6 +1,6 @@
 """Shrinkage in space: each cell borrows from those near it, as far as they differ by chance."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -183,23 +183,26 @@ def _shrink_table(
         if (chosen := has_data & (sites["map"][located] == number)).any():
             order = np.flatnonzero(chosen)[side_by_side(points[chosen])]
             rows = located[order]
-            cells = {name: values[rows] for name, values in sites.items()}
-            for name, values in _shrink_map(cells, Smooths.of(points[order]), spec).items():
+            # The noise is most of the table, so its rows are taken a field at a time.
+            cells = {name: values[rows] for name, values in sites.items() if name != "noise"}
+            field = partial(Field.of, sites["noise"], rows=rows)
+            for name, values in _shrink_map(cells, field, Smooths.of(points[order]), spec).items():
                 if name in result:
                     result[name][rows] = values
     return result
 
 
-def _is_unlike(cells: Arrays, smooths: Smooths) -> Array:
+def _is_unlike(cells: Arrays, own: Field, smooths: Smooths) -> Array:
     """Whether a cell has no event in so long a record that it cannot be like those around it."""
-    own = Field.of(cells["noise"], "occurrence")
     usual = smooths.mean(1, np.nan_to_num(own.value), own.size)
     return (cells["n"] == 0) & (usual * own.size > _MOST_EXPECTED)
 
 
-def _shrink_map(cells: Arrays, smooths: Smooths, spec: FitSpec) -> dict[str, Array]:
+def _shrink_map(
+    cells: Arrays, field: Callable[[str], Field], smooths: Smooths, spec: FitSpec
+) -> dict[str, Array]:
     def shrunk(name: str) -> Shrunk:
-        return shrink(Field.of(cells["noise"], name), smooths)
+        return shrink(field(name), smooths)
 
     law, bound = spec.law, spec.location or 0
     # Values of both signs have no index to divide by.
@@ -216,9 +219,10 @@ def _shrink_map(cells: Arrays, smooths: Smooths, spec: FitSpec) -> dict[str, Arr
             return LMoments(first, np.exp(second), *rest)
         return LMoments(bound + np.exp(first), np.exp(first) * second, *rest)
 
-    best, occurrence = moments(np.inf), shrunk("occurrence")
+    best, counted = moments(np.inf), field("occurrence")
+    occurrence = shrink(counted, smooths)
     parameters = spec.law_with(best, spec.location, not signed)
-    borrowed = np.isin(cells["status"], _TOO_FEW) & ~_is_unlike(cells, smooths)
+    borrowed = np.isin(cells["status"], _TOO_FEW) & ~_is_unlike(cells, counted, smooths)
     usable = borrowed | np.isin(cells["status"], (Status.OK, Status.NO_SOLUTION))
     status = np.where(usable, Status.OK, cells["status"])
     status = flag(status, ~(occurrence.value > 0), Status.NO_EVENTS)
@@ -249,7 +253,7 @@ def _shrink_map(cells: Arrays, smooths: Smooths, spec: FitSpec) -> dict[str, Arr
     fit |= {f"effective_{name}": values for name, values in moments(size)._asdict().items()}
     return fit | {
         "effective_n": size,
-        "effective_time": np.fmax(time, Field.of(cells["noise"], "occurrence").size),
+        "effective_time": np.fmax(time, counted.size),
         "further_l1_se": l1_se if signed else l1_se * fit["index"],
         "further_t_se": t_se if signed else t_se / spread.value,
     }

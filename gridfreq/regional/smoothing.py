@@ -99,6 +99,6 @@ def _nearest(points: Array, centres: Array) -> Any:
     distance, nearest = scipy.spatial.KDTree(centres).query(points, STEP + 2)
     weights = np.nan_to_num(1 - (distance[:, :-1] / distance[:, -1:]) ** 2, nan=1)
     weights = np.where(weights[:, :1] > 1e-9, weights * (weights > 1e-9), 1)
-    starts = np.arange(0, weights.size + 1, STEP + 1)
-    entries = weights.ravel(), nearest[:, :-1].ravel(), starts
+    starts = np.arange(0, weights.size + 1, STEP + 1, dtype=np.int32)
+    entries = weights.ravel(), nearest[:, :-1].astype(np.int32).ravel(), starts
     return scipy.sparse.csr_array(entries, shape=(len(points), len(centres)))

@@ -14,6 +14,8 @@ from gridfreq.fits import at_site
 from gridfreq.io import chunking, grid_writing, reading
 from gridfreq.io import stored as stored_arrays
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _every_run_is_long(monkeypatch):
