@@ -83,7 +83,7 @@ class _Deferred(NumpyIndexingAdapter):
         self._maker, self._name, self._shape, self._dtype = maker, name, shape, np.dtype(dtype)
 
     @property
-    def array(self) -> Array:  # type: ignore[override]
+    def array(self) -> Array:
         return self._maker.values(self._name)
 
     @property

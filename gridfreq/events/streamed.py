@@ -172,7 +172,8 @@ class _WorstDroughts(_Summary):
             for name, value in vars(droughts).items()
             if name not in ("archive", "levels")
         }
-        return cls(blocks, **own | {"measure": STREAMED_MEASURES.index(droughts.measure)})
+        own["measure"] = STREAMED_MEASURES.index(droughts.measure)
+        return cls(blocks, **own)
 
     @property
     def outputs(self) -> Mapping[str, Output]:

@@ -42,7 +42,7 @@ class BlockModel(Model):
             return Record(extremes, np.full(len(extremes), bool(self.zero_inflated)))
         if negative is None:
             below = extremes < 0  # asking each row is slow, and most data have none
-            negative = below.any(axis=1) if below.any() else np.zeros(len(below), dtype=bool)
+            negative = np.asarray(below.any(axis=1) if below.any() else np.zeros(len(below), bool))
         return Record(extremes, ~negative)
 
     def outputs(self, law: Law, n_blocks: int) -> dict[str, Output]:
