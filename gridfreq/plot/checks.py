@@ -55,6 +55,7 @@ def threshold_diagnostics(
             reach = 1.96 * scan[f"{name}_se"].values
             axis.fill_between(x, y - reach, y + reach, label="95 % interval", **style.BAND)
         axis.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
+        axis.locator_params(axis="x", nbins=6)  # more labels run into each other
         axis.set_xlabel(style.label(scan["threshold"], "threshold"))
         axis.set_ylabel(style.label(scan[name], words))
     axes[1].axhline(1, color=style.DATA, ls="--", lw=1, label="Poisson arrivals")
