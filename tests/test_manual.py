@@ -1,5 +1,7 @@
 """The README's examples run. Those of the manual are run by ``make docs``."""
 
+import ast
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -7,6 +9,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
+import gridfreq
 from gridfreq.cli import parsing, runfile
 
 ROOT = Path(__file__).parents[1]
@@ -28,6 +31,17 @@ def test_the_examples_of_the_readme_run(tmp_path, monkeypatch):
     for block in blocks(ROOT / "README.md", "python"):
         exec(block, names)
     assert any(isinstance(value, xr.DataArray | xr.Dataset) for value in names.values())
+
+
+def test_the_readmes_one_line_answers_pass_the_arguments_that_their_calls_need():
+    lines = re.findall(r"^\| \[.*\| `(.*)` \|$", (ROOT / "README.md").read_text("utf-8"), re.M)
+    calls = [node for node in ast.walk(ast.parse("\n".join(lines))) if isinstance(node, ast.Call)]
+    assert len(calls) > 10
+    for call in calls:
+        on_accessor = call.func.value.attr == "drought"
+        owner = xr.Dataset().drought if on_accessor else gridfreq.hydrology
+        signature = inspect.signature(getattr(owner, call.func.attr))
+        signature.bind(*call.args, **{keyword.arg: None for keyword in call.keywords})
 
 
 def test_the_readme_links_to_pages_that_exist():
