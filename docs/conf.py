@@ -1,11 +1,15 @@
 """How Sphinx builds the manual: ``make docs``."""
 
+import logging
 import sys
 from pathlib import Path
 
 import gridfreq
 
 sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
+
+# Otherwise the theme's imports set up logging, and the examples' libraries fill the terminal.
+logging.basicConfig(level=logging.ERROR)
 
 project = "gridfreq"
 release = gridfreq.__version__

@@ -126,7 +126,7 @@ def _text(text):
 
 def _value(value):
     drawn = value[0] if isinstance(value, list) and value else value
-    if value is None or isinstance(drawn, Artist):
+    if value is None or isinstance(drawn, Artist | Path):  # `save` gives its path
         return []
     if isinstance(value, pd.Series):
         return _text(value.to_string())
