@@ -11,6 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 import scipy
 
+from gridfreq._blockwise import slabs
 from gridfreq._types import Array, Arrays
 from gridfreq.estimators.likelihood import Likelihood
 from gridfreq.estimators.newton import by_differences, inverse, minimise
@@ -22,6 +23,8 @@ from gridfreq.models.record import Record
 
 # How hard the profile's penalty pulls the level, beside a curvature of 1 at the estimate.
 _PULL = 4.0
+# A step of a search costs about the same for one level as for this many.
+_LEVELS_AT_ONCE = 256
 
 
 def likelihood_limits(
@@ -43,19 +46,20 @@ def likelihood_limits(
     size_point, zero_point = terms.size_rows(point, spec), terms.rows("p0", point)
     score = scipy.special.ndtri((1 + level) / 2)
     limits = np.empty((2, *log_g.shape))
-    for column in range(log_g.shape[1]):
-        exceedance = partial(_exceedance, spec, cells, zeros, log_g[:, [column]])
-        problem = _Level(sizes, zeros, size_point, zero_point, exceedance)
+    for columns in slabs(log_g.shape[1], len(log_g), _LEVELS_AT_ONCE):
+        wanted = log_g[:, columns]
+        cell = np.arange(len(wanted)).repeat(wanted.shape[1])
+        exceedance = partial(_exceedance, spec, cells, zeros, cell, wanted.reshape(-1, 1))
+        problem = _Levels(sizes, zeros, cell, size_point[:, cell], zero_point[:, cell], exceedance)
+        centre, spread = sizes.centre[cell], sizes.spread[cell]
         # Near the mass at zero the level is not smooth, and the error of p0 is what matters.
-        near_zero = record.inflated & np.isnan(problem.at_limit_of_occurrence(2 * score))
-        highest = np.nan_to_num(
-            sizes.centre + sizes.spread * problem.at_limit_of_occurrence(-score)
-        )
+        near_zero = record.inflated[cell] & np.isnan(problem.at_limit_of_occurrence(2 * score))
+        highest = np.nan_to_num(centre + spread * problem.at_limit_of_occurrence(-score))
         for side, sign in enumerate((-1, 1)):
             reach = problem.profile_reach(sign, score) if profile else sign * score
-            standard = problem.estimate + problem.error * reach
-            limit = sizes.centre + sizes.spread * standard
-            limits[side, :, column] = np.where(near_zero & np.isnan(limit), side * highest, limit)
+            limit = centre + spread * (problem.estimate + problem.error * reach)
+            limit = np.where(near_zero & np.isnan(limit), side * highest, limit)
+            limits[side, :, columns] = limit.reshape(wanted.shape)
     return np.where(record.inflated[:, None], np.maximum(limits, 0), limits)
 
 
@@ -63,21 +67,25 @@ def _exceedance(
     spec: FitSpec,
     cells: Arrays,
     occurrence: OccurrenceLikelihood,
+    cell: Array,
     log_g: Array,
     predictor: Array,
     rows: Array,
 ) -> Array:
     """``1 - F`` at the level, in some rows, if events are as frequent as the predictor says."""
-    fit = occurrence.variables(predictor, cells, rows) | {"block": cells["block"][rows]}
+    own = cell[rows]
+    fit = occurrence.variables(predictor, cells, own) | {"block": cells["block"][own]}
     return spec.model.event_exceedance(fit, log_g[rows])[:, 0]
 
 
 @dataclass(frozen=True)
-class _Level:
-    """One level, on the standard scale, as a function of both likelihoods' parameters."""
+class _Levels:
+    """Levels, one a row, on the standard scale, as functions of both likelihoods' parameters."""
 
     sizes: Likelihood
     zeros: OccurrenceLikelihood
+    #: The cell of each level, which is its row in the likelihoods.
+    cell: Array
     size_point: Array
     zero_point: Array
     exceedance: Callable[[Array, Array], Array]
@@ -98,15 +106,15 @@ class _Level:
     def deviance(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
         """The joint negative log-likelihood, with its gradient and Hessian."""
         split = len(self.sizes.kinds)
-        size = self.sizes.derivatives(theta[:, :split].copy(), rows)
-        zero = self.zeros.derivatives(theta[:, split:], rows)
+        size = self.sizes.derivatives(theta[:, :split].copy(), self.cell[rows])
+        zero = self.zeros.derivatives(theta[:, split:], self.cell[rows])
         hessian = np.zeros((*theta.shape, theta.shape[1]))
         hessian[:, :split, :split], hessian[:, split:, split:] = size[2], zero[2]
         return size[0] + zero[0], np.hstack([size[1], zero[1]]), hessian
 
     @cached_property
     def best(self) -> Array:
-        return np.hstack([self.sizes.minimum.theta, self.zeros.minimum.theta])
+        return np.hstack([self.sizes.minimum.theta, self.zeros.minimum.theta])[self.cell]
 
     @cached_property
     def estimate(self) -> Array:
