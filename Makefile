@@ -11,13 +11,13 @@ demo: $(USER_ENV)/installed
 	$(USER_ENV)/bin/gridfreq demo --out gridfreq-demo --overwrite
 
 test: $(DEV_ENV)/installed
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test-slow: $(DEV_ENV)/installed
 	$(BIN)/pytest -m slow
 
 test-lowest: $(LOWEST_ENV)/installed
-	$(LOWEST_ENV)/bin/pytest -n 2 -m "not slow"
+	$(LOWEST_ENV)/bin/pytest -n 2 --dist worksteal -m "not slow"
 
 lint: $(DEV_ENV)/installed
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import os
 import tempfile
@@ -8,11 +9,28 @@ _KERNELS = sorted((Path(__file__).parents[1] / "gridfreq" / "_kernels").glob("*.
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _KERNELS)).hexdigest()[:12]
 os.environ.setdefault("NUMBA_CACHE_DIR", f"{tempfile.gettempdir()}/gridfreq-tests-{_DIGEST}")
 os.environ["MPLBACKEND"] = "agg"
+# Each worker has one core, on which OpenMP's and BLAS's idle threads would only spin.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest  # noqa: E402
 from support import shared  # noqa: E402
 
 import gridfreq  # noqa: E402
+from gridfreq.report import figures  # noqa: E402
+
+# The libraries and the tests are a million lasting objects, which each full collection would visit.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(params=["blank", pytest.param("painted", marks=pytest.mark.slow)])
+def pictures_if_slow(request, monkeypatch):
+    """A run makes its figures, but paints them only in the slow suite, as that takes longest."""
+    if request.param == "blank":
+        monkeypatch.setattr(figures, "_picture", lambda _, words: figures.Picture(b"", 1, words))
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -36,6 +37,15 @@ def assert_demo_runs(place, work, env=CLEAN, prefix=()):
     assert done.returncode == 0, done.stderr
     assert "cells fitted" in done.stdout
     assert (work / "gridfreq-demo/return_levels.png").stat().st_size > 50_000
+    assert "<script" in (work / "gridfreq-demo/report.html").read_text("utf-8")
+
+
+def test_the_wheel_holds_every_file_of_the_package(place):
+    (wheel,) = place.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if ".dist-info/" not in name}
+    files = (path for path in (ROOT / "gridfreq").rglob("*") if path.is_file())
+    assert packed == {p.relative_to(ROOT).as_posix() for p in files if "__pycache__" not in p.parts}
 
 
 def test_the_wheel_runs_from_a_read_only_place_with_no_home(place, tmp_path):

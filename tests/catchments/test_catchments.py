@@ -137,6 +137,7 @@ def test_bad_polygons_are_refused(polygons, message):
         grid().drought.catchment_means(polygons)
 
 
+@pytest.mark.slow
 def test_the_atlas_by_czech_catchment(atlas, tmp_path):
     path = shared("data/czech133_source/mezipovodi_133_cluster.shp")
     polygons = gridfreq.read_polygons(path, label="DBCN")

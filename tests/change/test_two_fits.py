@@ -31,6 +31,7 @@ def test_the_changes_are_those_of_the_two_laws():
 
 
 @pytest.mark.parametrize("years", [30, 60])
+@pytest.mark.slow
 def test_the_test_keeps_its_size_and_the_limits_cover(years):
     old, same, worse = (
         maxima(10 * years + n, years, 1200, scale).drought.fit(dist="gpd")

@@ -12,6 +12,7 @@ from support import dated, run, shared
 RUN = ["--var", "pdsi", "--threshold", "-1", "--dist", "gpd", "--periods", "50", "100", "500"]
 
 
+@pytest.mark.slow
 def test_the_atlas_goes_to_levels_and_a_map(tmp_path, capsys):
     run("run", shared("data/owda_rebuilt.nc"), *RUN, "--out", tmp_path)
     assert "5413 of 10032 cells fitted" in capsys.readouterr().out
@@ -28,6 +29,7 @@ def test_the_demo_says_that_it_is_synthetic_and_needs_no_network(tmp_path, capsy
     assert (tmp_path / "return_levels.png").stat().st_size > 50_000
 
 
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_a_run_equals_the_library_and_keeps_old_results(small, tmp_path, capsys):
     options = ["--model", "mevd", "--method", "ml", "--block", "40", "--out", tmp_path]
     run("run", small, *RUN, *options, "--dist", "gamma")
@@ -115,6 +117,7 @@ def test_overwriting_removes_stale_results_but_never_the_input(small, tmp_path):
         run("run", tmp_path / "f*.nc", *RUN, "--out", tmp_path, "--overwrite")
 
 
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_info_describes_a_file_and_its_suggestion_runs(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     series = dated(np.random.default_rng(0).gamma(2, size=(240, 2)), "1990", "MS", units="mm/d")
@@ -145,8 +148,14 @@ def test_regions_and_intervals_equal_the_librarys(small, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flags", ["basin", "gap --traits height", "2 --traits height --clustering ward"]
+    "flags",
+    [
+        "basin",
+        pytest.param("gap --traits height", marks=pytest.mark.slow),
+        "2 --traits height --clustering ward",
+    ],
 )
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_regions_come_from_a_variable_or_from_traits(small, tmp_path, flags):
     data = xr.load_dataset(small)
     west = (data.lon < 8) & (data.lat > 0)

@@ -69,6 +69,7 @@ def test_members_and_models(tmp_path, capsys):
         )
 
 
+@pytest.mark.slow
 def test_an_event_on_a_grid_is_attributed(runoff, tmp_path, capsys):
     flags = ["--model", "minima", "--dist", "lognormal", "--dependence", "scale", "--event", 2020]
     others = ["--covariates", "time", "--counterfactual", "time=1951", "--bbox", 14, 50, 16, 51]
@@ -80,6 +81,7 @@ def test_an_event_on_a_grid_is_attributed(runoff, tmp_path, capsys):
     assert (tmp_path / "a" / "attribution.png").exists()
 
 
+@pytest.mark.slow
 def test_the_amazon_by_command(tmp_path, capsys):
     flags = ["--var", "spei", "--model", "minima", "--dist", "normal", "--event", 2023]
     others = ["--covariates", "gmst", "nino_pos", "--counterfactual", "gmst=-1.2"]

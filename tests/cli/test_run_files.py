@@ -16,6 +16,7 @@ def study(small, tmp_path):
     return tmp_path / "study"
 
 
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_a_run_saves_the_file_that_repeats_it_from_anywhere(study, tmp_path, monkeypatch):
     monkeypatch.chdir(study)
     flags = "--quantile 0.3 --reference 1900 1960 --inclusive --missing -1e30 --interval 0.8"

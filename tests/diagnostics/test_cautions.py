@@ -59,6 +59,7 @@ def test_the_smev_on_rare_events():
     assert not has(series.drought.fit(model="smev", block=20), "'pot'")
 
 
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_the_summary_the_command_and_the_report_say_the_same(tmp_path, capsys):
     rng = np.random.default_rng(0)
     values = np.hstack([stats.gamma(shape).rvs((60, 5), rng) for shape in (1, 30)])

@@ -151,6 +151,7 @@ def test_false_discovery_follows_benjamini_and_hochberg():
     assert_allclose(p_values.drought.false_discovery_rate(), expected)
 
 
+@pytest.mark.slow
 def test_the_czech_regions_suit_the_law_but_not_all_their_growth_curves():
     fit = czech().drought.fit(dist="gpd", regions="cluster", weights="equal")
     law = fit.drought.goodness_of_fit(n_boot=499, against="site")

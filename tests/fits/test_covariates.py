@@ -92,6 +92,7 @@ def test_the_fit_is_the_joint_maximum():
     ("law", "options"),
     [(GEV, {}), (stats.gamma(2), {"dist": "gamma", "varying": ["scale", "p0"]})],
 )
+@pytest.mark.slow
 def test_without_a_trend_the_test_keeps_its_size(law, options):
     fit = region(np.random.default_rng(1), law, 3000, 150, 0.3).drought.fit(
         covariates="time", **options

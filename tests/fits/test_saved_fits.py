@@ -31,7 +31,9 @@ def record():
     return poisson_events(rng, lambda size: rng.gamma(2, size=size), 3, 30, 3)
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize(
+    "route", [pytest.param(name, marks=[pytest.mark.slow] * ("zarr" in name)) for name in ROUTES]
+)
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_a_reopened_fit_works_as_before(tmp_path, options, route):
     fit = record().drought.fit(**options)

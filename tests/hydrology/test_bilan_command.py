@@ -84,6 +84,7 @@ def test_weather_that_starts_late_has_its_own_warm_up(data):
     assert runoff.units == "mm"
 
 
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_a_run_warns_of_the_catchments_that_drift(data, capsys):
     calibration = calibrate_bilan(data.precipitation, data.temperature, data.runoff)
     calibration["status"][1] = gridfreq.hydrology.CalibrationStatus.STORAGE_DRIFT

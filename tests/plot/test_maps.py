@@ -1,5 +1,7 @@
 """What a map shows is read back from its pixels."""
 
+from functools import lru_cache
+
 import cartopy.crs as ccrs
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,10 +17,15 @@ from gridfreq.plot import basemap, style
 from gridfreq.plot.colouring import Scale
 
 
+@lru_cache(maxsize=1)
+def pixels_of(figure):
+    figure.canvas.draw()
+    return np.asarray(figure.canvas.buffer_rgba())[::-1]
+
+
 def colour_at(figure, lon, lat):
     """The commonest colour about a point, which a coast or a grid line does not change."""
-    figure.canvas.draw()
-    axis, pixels = figure.axes[0], np.asarray(figure.canvas.buffer_rgba())[::-1]
+    axis, pixels = figure.axes[0], pixels_of(figure)
     place = axis.projection.transform_point(lon, lat, ccrs.PlateCarree())
     x, y = axis.transData.transform(place).astype(int)
     near = pixels[y - 2 : y + 3, x - 2 : x + 3].reshape(-1, 4)

@@ -64,6 +64,7 @@ def test_labels_depend_on_neither_chunks_nor_the_order_of_dimensions(method):
     xr.testing.assert_identical(lazy.compute().transpose(), labels)
 
 
+@pytest.mark.slow
 def test_contiguous_regions_are_in_one_piece_and_need_little_memory():
     traits = field(80)
     traits["a"][:, 40] = np.nan  # two land masses

@@ -141,6 +141,7 @@ def test_cross_validation_fits_a_pooled_candidate_to_the_same_blocks():
     assert loss.sel(candidate="shrunk").mean() < loss.sel(candidate="site").mean()
 
 
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_the_command_shrinks_and_says_so(tmp_path, capsys):
     series = random_events(cells=12)
     series.to_netcdf(tmp_path / "in.nc")

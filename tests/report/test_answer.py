@@ -9,6 +9,8 @@ from support import annual, run
 
 from gridfreq.report import words
 
+pytestmark = pytest.mark.usefixtures("pictures_if_slow")
+
 
 def report_of(series, folder, flags=""):
     series.to_netcdf(folder / "in.nc")

@@ -59,6 +59,7 @@ def test_the_report_tells_what_was_done_and_what_to_doubt(results):
     assert f"Median{median:.3g}" in text
 
 
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_the_reports_command_repeats_the_run(results, tmp_path):
     (command,) = re.findall("^gridfreq run .*", words(results), re.MULTILINE)
     run(*shlex.split(command)[1:], "--out", tmp_path)
@@ -87,6 +88,7 @@ def test_a_token_in_an_address_stays_out_of_the_report(tmp_path):
         ("--model pot --regions 1", "All sites formed one region"),
     ],
 )
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_every_model_gets_a_report(tmp_path, flags, fact):
     values = np.random.default_rng(0).gamma(1.5, size=(480, 2))
     dated(values, freq="MS").to_netcdf(tmp_path / "a.nc")

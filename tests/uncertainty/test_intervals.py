@@ -48,6 +48,7 @@ def test_the_default_covers_what_it_says_and_resampling_does_not(dist, law, p0):
         ({"model": "smev", "censor": 0.4}, 50),
     ],
 )
+@pytest.mark.slow
 def test_models_of_events_are_covered(options, n_boot):
     limits = events(600).drought.fit(**options).drought.interval(100, n_boot=n_boot)
     truth = stats.weibull_min(0.9).isf((1 - 0.99 ** (1 / 12)) * 12 / 5)
@@ -55,6 +56,7 @@ def test_models_of_events_are_covered(options, n_boot):
 
 
 @pytest.mark.parametrize("correlation", [0, 0.7])
+@pytest.mark.slow
 def test_regional_levels_and_growth_curves_are_covered(correlation):
     rng = np.random.default_rng(1)
     series = xr.concat([region(rng, GPD, 6, 50, 0.3, correlation) for _ in range(600)], "cell")

@@ -118,6 +118,7 @@ def test_a_heterogeneous_region_is_covered():
     assert 0.86 <= covered(fit, law.isf(0.01)) <= 0.94
 
 
+@pytest.mark.slow
 def test_a_short_site_and_an_ungauged_one_are_covered():
     rng, law, site = np.random.default_rng(0), stats.genpareto(0.1, 0, 2), np.arange(8000) % 8
     series = xr.concat([region(rng, law, 8, 60, 0.3, 0.6) for _ in range(1000)], "cell")
