@@ -6,17 +6,19 @@ Importing gridfreq registers ``.drought`` on xarray's Dataset and DataArray.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import xarray as _xarray
+
 from gridfreq._allocator import reuse_freed_memory
 from gridfreq._progress import progress
-from gridfreq.accessor import DroughtAccessor
-from gridfreq.change.two_fits import ChangeStatus
 from gridfreq.errors import InputError
-from gridfreq.fits.parameters import from_parameters
-from gridfreq.fits.seasons import combine_seasons
 from gridfreq.status import Status
 
 if TYPE_CHECKING:
     from gridfreq import hydrology, indices, tutorial
+    from gridfreq.accessor import DroughtAccessor
+    from gridfreq.change.two_fits import ChangeStatus
+    from gridfreq.fits.parameters import from_parameters
+    from gridfreq.fits.seasons import combine_seasons
     from gridfreq.io import open_dataset, read_polygons, save, series_wise
 
 __version__ = "0.1.0"
@@ -37,16 +39,45 @@ __all__ = [
     "tutorial",
 ]
 
+#: The modules of the names that are loaded on first use, to keep the import quick.
+_HOMES = {
+    "ChangeStatus": "change.two_fits",
+    "DroughtAccessor": "accessor",
+    "combine_seasons": "fits.seasons",
+    "from_parameters": "fits.parameters",
+    **dict.fromkeys(["open_dataset", "read_polygons", "save", "series_wise"], "io"),
+}
+
+
+class _AccessorOnFirstUse:
+    """Stands in for the class `DroughtAccessor`, whose import loads most of the package."""
+
+    def __call__(self, data: Any) -> Any:
+        return __getattr__("DroughtAccessor")(data)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(__getattr__("DroughtAccessor"), name)
+
+    def __dir__(self) -> list[str]:
+        return dir(__getattr__("DroughtAccessor"))
+
+
+for _register in (_xarray.register_dataset_accessor, _xarray.register_dataarray_accessor):
+    _register("drought")(_AccessorOnFirstUse())
+
 # Here, because a worker imports gridfreq with its first task, whoever started the cluster.
 reuse_freed_memory()
 
 
 def __getattr__(name: str) -> Any:
-    """Load the readers, indices and example data on first use, to keep the import quick."""
-    if name in ("hydrology", "indices", "tutorial"):
-        return importlib.import_module(f"gridfreq.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"gridfreq.{_HOMES[name]}"), name)
     if name in __all__:
-        return getattr(importlib.import_module("gridfreq.io"), name)
+        return importlib.import_module(f"gridfreq.{name}")
+    if not name.startswith("_"):  # such as gridfreq.models, which comes with the accessor
+        importlib.import_module("gridfreq.accessor")
+    if name in globals():
+        return globals()[name]
     raise AttributeError(f"module 'gridfreq' has no attribute {name!r}")
 
 

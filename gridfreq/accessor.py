@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import xarray as xr
-
 from gridfreq import catchments, fitting
 from gridfreq._forwarding import Holder, forward
 from gridfreq.cf import joining
@@ -22,8 +20,6 @@ if TYPE_CHECKING:
     from gridfreq.plot import Plots
 
 
-@xr.register_dataset_accessor("drought")
-@xr.register_dataarray_accessor("drought")
 class DroughtAccessor(Holder):
     """Drought frequency analysis. Each step returns plain xarray, lazy if its input is."""
 

@@ -13,22 +13,26 @@ from gridfreq._types import Array
 def natural_earth() -> tuple[Array, Array, Array]:
     """Land polygons, coast lines and border lines, each unbroken across 180 degrees."""
     with files(__package__).joinpath("outline.npz").open("rb") as file, np.load(file) as packed:
-        coasts, borders = (
-            np.split(np.cumsum(packed[name], axis=1).T / 100, packed[f"{name}_ends"][:-1])
-            for name in ("coasts", "borders")
-        )
-    for line in (*coasts, *borders):
-        line[:, 0] = np.unwrap(line[:, 0], period=360)
-    coasts = [ring for ring in coasts if np.ptp(ring[:, 1]) > 0]
-    polygons = []
-    for ring in coasts:
-        if abs(ring[0, 0] - ring[-1, 0]) > 180:  # Antarctica closes over the pole
-            ring = np.vstack([ring, [ring[-1, 0], -90], [ring[0, 0], -90]])
-        polygons.append(shapely.Polygon(ring))
+        coasts, borders = (_lines(packed[n], packed[f"{n}_ends"]) for n in ("coasts", "borders"))
+    _, south, _, north = shapely.bounds(coasts).T
+    coasts = coasts[north > south]
+    points, numbers = shapely.get_coordinates(coasts, return_index=True)
+    polygons = shapely.polygons(shapely.linearrings(points, indices=numbers))
+    first, last = (shapely.get_x(shapely.get_point(coasts, end)) for end in (0, -1))
+    for k in np.flatnonzero(abs(first - last) > 180):  # Antarctica closes over the pole
+        polygons[k] = shapely.Polygon([*points[numbers == k], (last[k], -90), (first[k], -90)])
+    land = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
     # Under the even-odd rule a ring within another, the Caspian Sea, is a hole.
-    land = np.array(
-        [shapely.make_valid(p, method="structure", keep_collapsed=False) for p in polygons]
-    )
     for outer, inner in shapely.STRtree(land).query(land, predicate="contains_properly").T:
         land[outer], land[inner] = land[outer].difference(land[inner]), shapely.Polygon()
-    return land, *(np.array([shapely.LineString(xy) for xy in kind]) for kind in (coasts, borders))  # type: ignore[return-value]
+    return land, coasts, borders
+
+
+def _lines(steps: Array, ends: Array) -> Array:
+    """Lines from their steps in hundredths of a degree, and the point at which each ends."""
+    points = np.cumsum(steps, axis=1).T / 100
+    numbers = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+    jumps = (abs(np.diff(points[:, 0])) > 180) & (np.diff(numbers) == 0)
+    for number in np.unique(numbers[1:][jumps]):
+        points[numbers == number, 0] = np.unwrap(points[numbers == number, 0], period=360)
+    return np.asarray(shapely.linestrings(points, indices=numbers))

@@ -108,11 +108,12 @@ class _Netcdf:
         return [group.path for group in _walk(self.file.acquire())][1:]
 
     def open(self, path: str) -> xr.Dataset:
-        from xarray.backends import NetCDF4DataStore
+        from xarray.backends import NetCDF4DataStore, StoreBackendEntrypoint
 
         store = NetCDF4DataStore(self.file, group=None if path == "/" else path, mode="r")
         require_manageable(map(_declaration, store.ds.variables.values()), self.name)
-        data = xr.open_dataset(store, cache=False, **_NO_TIMES)
+        # Naming the engine by its class spares importing every other that is installed.
+        data = xr.open_dataset(store, engine=StoreBackendEntrypoint, cache=False, **_NO_TIMES)
         return _with_codes(data, lambda n: store.open_store_variable(n, store.ds.variables[n]))
 
 

@@ -61,18 +61,19 @@ class View:
         south, north = (-90, 90) if self.is_global else (lat.min() - 45, lat.max() + 45)
         window = (self.centre - reach, max(south, -90), self.centre + reach, min(north, 90))
 
-        def pieces(shapes: Array) -> list[Any]:
-            turns = [
-                shapely.transform(shapes, lambda xy, k=k: np.add(xy, (k, 0)))
-                for k in (-360, 0, 360)
-            ]
+        def pieces(shapes: Array) -> Array:
+            west, low, east, high = shapely.bounds(shapes).T
+            turns = []
+            for k in (-360, 0, 360):
+                seen = (east + k >= window[0]) & (west + k <= window[2])
+                seen &= (high >= south) & (low <= north)
+                turns.append(shapely.transform(shapes[seen], lambda xy, k=k: np.add(xy, (k, 0))))
             parts = shapely.get_parts(shapely.clip_by_rect(np.concatenate(turns), *window))
             dense = shapely.segmentize(parts, 1)
-            return list(shapely.transform(dense, lambda xy: self.project(*xy.T)))
+            return np.asarray(shapely.transform(dense, lambda xy: self.project(*xy.T)))
 
         land, coasts, borders = (pieces(shapes) for shapes in natural_earth())
-        lines = [[shapely.get_coordinates(line) for line in kind] for kind in (coasts, borders)]
-        return [polygon_path(polygon) for polygon in land], *lines  # type: ignore[return-value]
+        return [polygon_path(land)], _points_of_each(coasts), _points_of_each(borders)
 
     @property
     def _is_polar(self) -> bool:
@@ -92,7 +93,15 @@ def draw_outline(ax: Any, outline: tuple[list[Path], list[Array], list[Array]]) 
         ax.add_collection(collection, autolim=False)
 
 
-def polygon_path(shape: Any) -> Path:
-    """A polygon or multipolygon as one path, holes included."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
-    return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))
+def polygon_path(shapes: Any) -> Path:
+    """One or many polygons or multipolygons as one path, holes included."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shapes)))
+    sizes = shapely.get_num_coordinates(rings)
+    codes = np.full(sizes.sum(), Path.LINETO)
+    codes[np.cumsum(sizes) - sizes], codes[np.cumsum(sizes) - 1] = Path.MOVETO, Path.CLOSEPOLY
+    return Path(shapely.get_coordinates(rings), codes)
+
+
+def _points_of_each(lines: Array) -> list[Array]:
+    ends = np.cumsum(shapely.get_num_coordinates(lines))
+    return np.split(shapely.get_coordinates(lines), ends)[:-1]

@@ -3,9 +3,9 @@
 from collections.abc import Hashable
 
 import numpy as np
+import scipy
 import xarray as xr
 from matplotlib.figure import Figure
-from scipy.cluster import hierarchy
 
 from gridfreq.cf.variables import Data, require_result
 from gridfreq.errors import InputError
@@ -87,7 +87,7 @@ def dendrogram(
     used = subsample(len(rows), WARD_EXACT_ROWS, 0)
     points = xr.DataArray(table[used], dims=("cell", "feature"))
     labels = cluster(points, k=k, method="ward", standardize=False, dim="feature").values.tolist()
-    tree = hierarchy.ward(points.values)
+    tree = scipy.cluster.hierarchy.ward(points.values)
     for left, right in tree[:, :2].astype(int):
         labels.append(labels[left] if labels[left] == labels[right] else 0)
     colours = [style.DATA, *style.category_colours(k)]
@@ -98,7 +98,7 @@ def dendrogram(
         return style.plain(inputs[cells[0]].values[rows[used[node]]]) if len(cells) == 1 else "(1)"
 
     figure, (axis,) = canvas.panels(ax, size=(9, 4))
-    hierarchy.dendrogram(
+    scipy.cluster.hierarchy.dendrogram(
         tree,
         p=_MOST_LEAVES,
         truncate_mode="lastp",
