@@ -271,7 +271,7 @@ def startup():
     )
     with tempfile.TemporaryDirectory() as empty:
         cold = in_new_process("pass", work, NUMBA_CACHE_DIR=empty)
-    yield row("First result", "cold compile cache, imports included", cold, at_most=10, unit=" s")
+    yield row("First result", "cold compile cache, imports included", cold, at_most=6.6, unit=" s")
 
 
 if __name__ == "__main__":
