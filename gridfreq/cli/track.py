@@ -62,7 +62,7 @@ def run_track(parsed: Namespace, settings: Settings) -> None:
         dry = {name: settings.value(name) for name in (*_DRY, "dim")}
         tracked = series.drought.track(min_area=parsed.min_area, cell_area=area, **dry)
         fit = tracked.drought.fit(settings.measure, **fitting)
-        rated = _rated(tracked, fit, settings, limits)
+        rated = _rated(tracked, fit, limits)
         with folder.drafting() as drafts:
             save(rated.drought.to_table(), drafts / "catalogue.csv")
             labels = save(rated, drafts / _LABELS[settings.format])
@@ -118,12 +118,7 @@ def _fit_options(series: xr.DataArray, settings: Settings) -> dict[str, Any]:
     return options
 
 
-def _rated(
-    tracked: xr.Dataset, fit: xr.Dataset, settings: Settings, limits: dict[str, Any]
-) -> xr.Dataset:
+def _rated(tracked: xr.Dataset, fit: xr.Dataset, limits: dict[str, Any]) -> xr.Dataset:
     """The droughts with their return periods."""
     rarity = fit.drought.rarity(tracked.drop_dims(tracked["label"].dims), **limits)
-    periods = rarity[["return_period", "lower", "upper"]]
-    if settings.above is not None:  # the fit knows nothing of how often smaller ones come
-        periods = periods.where(tracked[settings.measure] > settings.above)
-    return tracked.assign({name: periods[name].variable for name in periods})
+    return tracked.assign({n: rarity[n].variable for n in ("return_period", "lower", "upper")})

@@ -12,7 +12,7 @@ from gridfreq.fits.records import RECORD_DIMS
 from gridfreq.fits.seasons import season_fits
 from gridfreq.fits.spec import FitSpec
 from gridfreq.joint.margins import PARAMETERS
-from gridfreq.joint.stored import RANK, is_joint, measures_of
+from gridfreq.joint.stored import RANK, as_joint, is_joint, measures_of
 from gridfreq.joint.words import joint_in_words
 from gridfreq.regional.labels import by_region
 from gridfreq.regional.pooling import pooling_of
@@ -57,7 +57,7 @@ def summary(fit: xr.Dataset) -> Summary:
     n            66
     """
     if is_joint(fit):
-        return Summary(_joint_described(fit))
+        return Summary(_joint_described(as_joint(fit)))
     return Summary("\n\n".join(_described(by_region(part)) for part, _ in parts(fit)))
 
 

@@ -88,13 +88,15 @@ def map_curves(
     return map_cells(function, curves | inputs, outputs, [BLOCK_START], cost=cost)
 
 
-def map_values(function: Callable[[Arrays], Arrays], fit: xr.Dataset, values: Any) -> xr.DataArray:
+def map_values(
+    function: Callable[[Arrays], Arrays], fit: xr.Dataset, values: Any, **inputs: xr.DataArray
+) -> xr.DataArray:
     """Apply `function` to each cell's curve and level ``x``, measured from the curve's origin."""
     x = from_origin(fit, values)
     # The values may be the fit's own maxima, whose blocks are not those that a curve averages.
     clash = BLOCK_START in x.dims
     x = x.rename({BLOCK_START: "value_start"}) if clash else x
-    result = map_curves(function, fit, {"result": Output()}, x=x)["result"]
+    result = map_curves(function, fit, {"result": Output()}, 1, x=x, **inputs)["result"]
     result = result.rename(value_start=BLOCK_START) if clash else result
     return result.transpose(*(dim for dim in result.dims if dim not in fit["scale"].dims), ...)
 

@@ -14,13 +14,14 @@ from gridfreq.cf.meaning import Meaning, months_attrs, with_checked_floor
 from gridfreq.cf.metadata import SAME, Quantity, describe
 from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import select
-from gridfreq.errors import InputError, require_choice, require_count
+from gridfreq.errors import InputError, require_choice, require_count, warn
 from gridfreq.estimators import Sample
 from gridfreq.events.blocks import BlockRule, Blocks
 from gridfreq.fits.at_site import rename_clashing_dims
 from gridfreq.fits.spec import FORMAT, JOINT
 from gridfreq.joint.dependence import Ranks, fit_copula
 from gridfreq.joint.families import FAMILIES, Family
+from gridfreq.joint.joined import marked
 from gridfreq.joint.margins import PARAMETERS, Margin
 from gridfreq.joint.stored import RANK, WHOLE_STEPS, is_in_steps
 from gridfreq.status import Status, flag
@@ -108,6 +109,7 @@ def fit_joint(
         axis,
         rule.divide(axis),
         require_count("min_size", min_size, 3),
+        any(Meaning.of(values).marks_droughts for values in series.values()),
     )
     reserved = {*job.outputs, RANK} - {axis.dim}
     inputs = {name: rename_clashing_dims(values, reserved) for name, values in series.items()}
@@ -118,7 +120,7 @@ def fit_joint(
     if RANK in joint.dims:  # with an index, records that differ in length can be joined
         ranks = np.arange(1, joint.sizes[RANK] + 1, dtype=np.int32)
         joint.coords[RANK] = (RANK, ranks, {"long_name": "rank of the event, from the smallest"})
-    return joint.assign_attrs(
+    joint = joint.assign_attrs(
         months_attrs(rule.months),
         Conventions="CF-1.10",
         title=f"Joint fit of {names[0]} and {names[1]}",
@@ -126,6 +128,7 @@ def fit_joint(
         model=JOINT,
         time_step=axis.step_name,
     )
+    return marked(joint)
 
 
 def _checked_names(events: xr.Dataset, variables: Sequence[str]) -> list[str]:
@@ -180,6 +183,7 @@ class _Job:
     axis: TimeAxis
     blocks: Blocks
     min_size: int
+    are_droughts: bool
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -203,6 +207,7 @@ def _fit_block(block: Arrays, job: _Job) -> Arrays:
     for batch in slabs(count, steps, 2**22):
         events, n, years = _read([values[batch] for values in series], job)
         fit["n"][batch], fit["observed_years"][batch], fit["rate"][batch] = n, years, n / years
+        fit["rate"][batch][years == 0] = np.nan
         status = flag(np.zeros(len(n)), years == 0, Status.NO_DATA)
         status = flag(status, n == 0, Status.NO_EVENTS)
         status = flag(status, np.isinf(events).sum(axis=(0, 2)) > 0, Status.INFINITE_VALUES)
@@ -228,7 +233,17 @@ def _read(series: Sequence[Array], job: _Job) -> tuple[Array, Array, Array]:
         observed = first + second
         years = job.blocks.summarise(observed)[1]
         years = np.nansum(years, axis=1) / job.blocks.season_share(observed, years)
-        parts.append((*_kernels.pairs.gather(first, second), years))
+        steps = np.count_nonzero(~np.isnan(observed), axis=1)
+        events, n = _kernels.pairs.gather(first, second)
+        # A step that is not dry lies between any two droughts.
+        if job.are_droughts and (emptied := (n >= job.min_size) & (n == steps)).any():
+            warn(
+                "Some cells have droughts but no time between them, as after where, so they are "
+                "not fitted. NaN means not observed: drop droughts with where(condition, 0), or "
+                "with the min_duration or min_deficit of events."
+            )
+            years[emptied] = 0
+        parts.append((events, n, years))
     found, n, years = zip(*parts, strict=True)
     width = max(events.shape[2] for events in found)
     padding = ([(0, 0), (0, 0), (0, width - events.shape[2])] for events in found)

@@ -1,6 +1,7 @@
 """What a joint fit tells: return periods of pairs of values, and its margins."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
@@ -10,15 +11,17 @@ import xarray as xr
 from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.conversion import in_units, split_units
-from gridfreq.cf.meaning import read_months
 from gridfreq.cf.variables import conform
 from gridfreq.distributions import LAWS
 from gridfreq.errors import InputError, require_choice
+from gridfreq.events.blocks import BlockRule
+from gridfreq.fits.joined import finished
 from gridfreq.fits.parameters import from_parameters
 from gridfreq.fits.spec import FitSpec
 from gridfreq.joint.families import FAMILIES
+from gridfreq.joint.joined import seasons_of
 from gridfreq.joint.margins import DISTS, EMPIRICAL, PARAMETERS, chance_of_reaching
-from gridfreq.joint.stored import RANK, Measure, as_names, measures_of
+from gridfreq.joint.stored import RANK, Measure, as_joint, as_names, measures_of
 from gridfreq.severity.rarity import CLASSES, at_own_sites, of_the_season
 from gridfreq.status import Status
 from gridfreq.typing import CellValues
@@ -71,6 +74,7 @@ def joint_return_period(
     >>> round(periods.either.item()), round(periods.both.item())
     (14, 24)
     """
+    joint = as_joint(joint)
     measures = measures_of(joint)
     require_choice("convention", convention, ("annual", "waiting_time"))
     wanted = _wanted(joint, measures, droughts, values)
@@ -98,7 +102,8 @@ def _wanted(
     """A user's values, in the fit's units and lined up with its cells and with each other."""
     names = [measure.name for measure in measures]
     if isinstance(droughts, xr.Dataset) and not values:
-        droughts = of_the_season(droughts, FitSpec.checked(months=read_months(joint.attrs)))
+        require_same_step(droughts, joint)
+        droughts = _of_the_seasons(droughts, names, joint)
         values, droughts = {name: droughts[name] for name in names if name in droughts}, None
     if droughts is not None or set(values) != set(names):
         raise InputError(
@@ -107,6 +112,31 @@ def _wanted(
         )
     first, second = (_lined_up(values[measure.name], measure, joint) for measure in measures)
     return dict(zip(names, (first, conform(second, first, names[1], extra=None)), strict=True))
+
+
+def require_same_step(droughts: xr.Dataset, joint: xr.Dataset) -> None:
+    """Refuse droughts whose durations count other steps than those of the fit."""
+    own, fitted = (data.attrs.get("time_step") for data in (droughts, joint))
+    if own and fitted and own != fitted:
+        raise InputError(
+            f"These droughts have a time step of {own!r}, and the fit of {fitted!r}: take both "
+            "from the same events."
+        )
+
+
+def _of_the_seasons(droughts: xr.Dataset, names: Sequence[str], joint: xr.Dataset) -> xr.Dataset:
+    """The droughts, with NaN for those that start outside the season of their cell's fit."""
+    (months, _), *others = seasons_of(joint)
+    found = of_the_season(droughts, FitSpec.checked(months=months))
+    for months, cells in others:
+        own = of_the_season(droughts, FitSpec.checked(months=months))
+        for name in set(names) & set(own.data_vars):
+            mine, rest = (
+                conform(at_own_sites(data[name], joint), joint["theta"], name, extra=None)
+                for data in (own, found)
+            )
+            found = found.assign({name: mine.where(cells, rest)})
+    return found
 
 
 def _lined_up(values: CellValues, measure: Measure, joint: xr.Dataset) -> xr.DataArray:
@@ -180,6 +210,7 @@ def margin(joint: xr.Dataset, var: str) -> xr.Dataset:
     >>> joint.drought.margin("deficit").drought.return_level(100).round(1).item()
     4.8
     """
+    joint = as_joint(joint)
     measures = {measure.name: measure for measure in measures_of(joint)}
     require_choice("variable", var, measures)
     dists = sorted(set(as_names(joint[f"{var}_dist"].values).ravel().tolist()) - {""})
@@ -187,6 +218,12 @@ def margin(joint: xr.Dataset, var: str) -> xr.Dataset:
         raise InputError(
             f"The margin of {var} is {' or '.join(dists) or 'masked'}, and an ordinary fit has one "
             "law: select cells that share one, or fit again with dist=."
+        )
+    (months, _), *others = seasons_of(joint)
+    if others:
+        raise InputError(
+            "These joint fits are of different seasons, and an ordinary fit has one: select one "
+            "of them first, as with sel."
         )
     quantity = measures[var].quantity
     own: dict[str, Any] = {name: joint[f"{var}_{name}"] for name in LAWS[dists[0]].parameter_names}
@@ -198,5 +235,7 @@ def margin(joint: xr.Dataset, var: str) -> xr.Dataset:
         rate=joint["rate"],
         **own,
     )
+    spec = FitSpec.of(fit)
+    fit = finished(fit, replace(spec, blocks=BlockRule.checked(months=months)))
     status = joint["status"].fillna(int(Status.NO_DATA)).astype(np.int8)
     return fit.assign(status=status.assign_attrs(fit["status"].attrs))

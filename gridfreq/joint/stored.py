@@ -1,4 +1,4 @@
-"""Read a joint fit back. Each cell names its family and its laws, so joined fits need no care."""
+"""Read a joint fit back. Each cell names its family and its laws."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from gridfreq._types import Array
 from gridfreq.cf.metadata import Quantity
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import require_known_format
+from gridfreq.joint.joined import with_own_options
 from gridfreq.joint.margins import PARAMETERS
 
 #: The dimension along which an empirical margin holds its sorted events.
@@ -35,6 +36,12 @@ def is_in_steps(name: str, values: xr.DataArray) -> bool:
 def is_joint(data: xr.Dataset | xr.DataArray) -> bool:
     """Whether this is a result of `fit_joint`."""
     return isinstance(data, xr.Dataset) and {"theta", "family"} <= set(data.variables)
+
+
+def as_joint(joint: xr.Dataset) -> xr.Dataset:
+    """A joint fit as the steps that read it expect it, or an error."""
+    measures_of(joint)
+    return with_own_options(joint)
 
 
 def measures_of(joint: xr.Dataset) -> list[Measure]:

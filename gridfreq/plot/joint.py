@@ -19,7 +19,7 @@ from gridfreq.errors import InputError, require_choice
 from gridfreq.fits.levels import checked_periods
 from gridfreq.fits.spec import FitSpec
 from gridfreq.joint import periods as joint_periods
-from gridfreq.joint.stored import RANK, Measure, measures_of
+from gridfreq.joint.stored import RANK, Measure, as_joint, measures_of
 from gridfreq.plot import canvas, style
 from gridfreq.plot.site import Site
 from gridfreq.severity.rarity import at_own_sites
@@ -66,12 +66,14 @@ def joint_return_period(
     >>> figure.axes[0].get_xlabel()
     'Duration (months)'
     """
-    measures, kinds = measures_of(joint), np.ravel(kind).tolist()
+    measures_of(joint)
+    kinds = np.ravel(kind).tolist()
     for name in kinds or [""]:
         require_choice("kind", name, _TITLES)
     levels = np.unique(checked_periods(periods, FitSpec.checked(), "annual"))
     chosen = Site.find(joint, site, [RANK])
-    one = chosen.take(joint).compute()
+    one = as_joint(chosen.take(joint).compute())
+    measures, joint = measures_of(one), joint.drop_attrs(deep=False).assign_attrs(one.attrs)
     if (status := Status(int(one["status"].fillna(int(Status.NO_DATA))))) != Status.OK:
         raise InputError(f"This site has no joint fit ({status.cause}): choose another.")
     x, y, years = _events_at(chosen, joint, events, measures, dim)
@@ -108,6 +110,7 @@ def _events_at(
     """The two measures of the site's events in the fit's season, and their years."""
     require_result(events, "events", *(measure.name for measure in measures))
     axis, columns = TimeAxis.of(events, dim), []
+    joint_periods.require_same_step(events.assign_attrs(time_step=axis.step_name), joint)
     for measure in measures:
         values = at_own_sites(events[measure.name], joint)
         values = chosen.take(conform(values, joint["theta"], "events", extra=[axis.dim]))

@@ -33,7 +33,7 @@ def footprint(
     Parameters
     ----------
     drought : int, optional
-        The drought's number. By default it is the one of the greatest severity.
+        The drought's number. By default it is the most severe of the selected time.
 
     Examples
     --------
@@ -45,7 +45,10 @@ def footprint(
     whole = Tracked.of(tracked, drought)
     if not whole.data.sizes[DROUGHT]:
         raise InputError("There is no drought to draw: raise the threshold, or lower min_area.")
-    row = int(whole.data["severity"].values.argmax())
+    # The catalogue still lists the droughts of a time that has been cut away.
+    start, end, severity = (whole.data[name].values for name in ("start", "end", "severity"))
+    left = np.searchsorted(whole.stamps, end, "right") > np.searchsorted(whole.stamps, start)
+    row = int(np.where(left, severity, -1).argmax())
     number, axis, grid = whole.data[DROUGHT].values[row], whole.axis, whole.grid
     first, last = (ends[row] for ends in whole.lives())
     life = {axis.dim: axis.ascending(np.arange(len(axis.slot)))[first : last + 1]}

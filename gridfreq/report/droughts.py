@@ -24,6 +24,8 @@ FIGURES = ("drought_area", *_FOOTPRINTS, "severity_area", "return_levels")
 #: A step with less than this share of the fullest coverage, or a drought that lasts more than
 #: this share of the record, gets a caution.
 _COVERED, _CHAINED = 0.9, 0.25
+#: So many droughts of the very same size, as when they fill the grid, get one too.
+_TIED = 3
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,8 @@ def of_droughts(ranking: Ranking) -> Finding:
     )
     if ranking.status == Status.OK:
         methods += (
-            f" The model of the {name} is {model_words(spec)}. A return period of T years means "
+            f" The model of the {name} is {model_words(spec)}.{_which_are_fitted(ranking.fit)}"
+            " A return period of T years means "
             "that a drought at least as great starts somewhere on the grid in one year out of T. "
             f"Its {100 * ranking.level:g} % limits cover sampling error, and not that of the law "
             "or the choice of the threshold and the minimum area."
@@ -80,6 +83,18 @@ def of_droughts(ranking: Ranking) -> Finding:
     table = [_row(ranking, row) for row in ranking.greatest.itertuples()]
     sentences = list(_sentences(ranking, name))
     return Finding(data.attrs["title"], sentences, methods, _figures(ranking, name), table)
+
+
+def _which_are_fitted(fit: xr.Dataset) -> str:
+    text = ""
+    if months := FitSpec.of(fit).blocks.months:
+        text += f" Only droughts that start in {words.season(months)} count."
+    if above := float(fit.get("threshold", 0)):
+        text += (
+            f" Only those above {above:,.10g} are fitted, and a smaller one is rated by the share "
+            "of the years that have one as great."
+        )
+    return text
 
 
 def doubts_of(ranking: Ranking) -> list[str]:
@@ -202,6 +217,14 @@ def _of_the_fit(ranking: Ranking) -> Iterator[str]:
         )
         return
     yield from cautions(ranking.fit)
+    sizes = ranking.whole.data[ranking.measure].values
+    tied = np.count_nonzero(np.isclose(sizes, sizes.max(), rtol=1e-9, atol=0))
+    if tied >= _TIED and not FitSpec.of(ranking.fit).law.discrete:
+        yield (
+            f"{tied:,} droughts share the largest {ranking.measure.replace('_', ' ')}, which the "
+            "fitted law cannot follow, so their return period is not to be trusted. Rank them by "
+            "another --measure, such as severity."
+        )
     test = ranking.fit.drought.goodness_of_fit(n_boot=199, seed=ranking.seed)
     if test["rejected"]:
         yield (

@@ -86,7 +86,7 @@ def during(
         result[name].attrs = {k: v for k, v in events[name].attrs.items() if k != ONGOING}
     result["start"].attrs = {"long_name": "first time step of the drought"}
     result["end"].attrs = {"long_name": "last time step of the drought"}
-    return result.assign_attrs(when=words_for(when))
+    return result.assign_attrs(when=words_for(when), time_step=axis.step_name)
 
 
 def words_for(when: Any) -> str:

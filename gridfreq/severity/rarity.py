@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gridfreq._types import Array, Arrays
@@ -16,6 +17,7 @@ from gridfreq.fits import levels
 from gridfreq.fits.joined import for_each_part
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import periods_at_log_g
+from gridfreq.severity.mild import with_mild_values
 from gridfreq.typing import Correlation, Numbers
 from gridfreq.uncertainty.plausible import Plausible, PlausibleCurves
 
@@ -41,6 +43,8 @@ def rarity(
     """Say how often a year is at least as bad as an observed value.
 
     Unlike `return_period`, this counts years that equal the value. So no drought has the period 1.
+    A value that does not pass the ``threshold`` of a model of events is rated by the share of the
+    record's years that reach it.
 
     Parameters
     ----------
@@ -72,14 +76,19 @@ def rarity(
     when = values.attrs.get("when") if isinstance(values, xr.Dataset) else None
     values = observed_values(values, fit)
     periods = levels.map_values(partial(_estimate_block, spec=spec), fit, values)
+    periods = with_mild_values(periods, fit, values)
     result, attrs = periods.to_dataset(name="return_period"), {"when": when} if when else {}
     if level is not None:
         function = partial(_limits_block, level=require_fraction("level", level))
         limits = Plausible(n_boot, correlation, seed).map_values(
             function, fit, values, ["lower", "upper"]
         )
-        for name, bound in (("lower", xr.ufuncs.minimum), ("upper", xr.ufuncs.maximum)):
-            result[name] = bound(periods.variable, limits[name].variable)
+        for name, bound, side in (
+            ("lower", xr.ufuncs.minimum, -1),
+            ("upper", xr.ufuncs.maximum, 1),
+        ):
+            limit = with_mild_values(limits[name], fit, values, (1 + side * level) / 2)
+            result[name] = bound(periods.variable, limit.variable)
         attrs["level"] = level
     for key in result.data_vars:
         result[key].attrs = spec.worst.attrs(_WORDS[str(key)], "year")
@@ -123,13 +132,23 @@ def observed_values(values: Any, fit: xr.Dataset) -> Any:
 
 
 def of_the_season(droughts: xr.Dataset, spec: FitSpec) -> xr.Dataset:
-    """A result of `during`, with NaN for droughts that start outside the season of the fit."""
-    if spec.blocks.months is None or "start" not in droughts or droughts["start"].dtype.kind == "f":
+    """Events or a result of `during`, with NaN for droughts that start outside the fit's season."""
+    starts = _starts(droughts)
+    if spec.blocks.months is None or starts is None:
         return droughts
     function = partial(_is_outside, months=spec.blocks.months)
-    outside = xr.apply_ufunc(function, droughts["start"], dask="parallelized", output_dtypes=[bool])
+    outside = xr.apply_ufunc(function, starts, dask="parallelized", output_dtypes=[bool])
     measures = (name for name in droughts if name not in ("start", "end"))
     return droughts.assign({name: droughts[name].where(~outside) for name in measures})
+
+
+def _starts(droughts: xr.Dataset) -> xr.DataArray | None:
+    """The dates at which droughts start, if they have any. An event lies at its first step."""
+    if "start" in droughts:
+        return droughts["start"] if droughts["start"].dtype.kind in "MO" else None
+    dated = (pd.DatetimeIndex, xr.CFTimeIndex)
+    axes = [name for name, index in droughts.indexes.items() if isinstance(index, dated)]
+    return droughts[axes[0]] if len(axes) == 1 else None
 
 
 def _is_outside(starts: Array, months: Sequence[int]) -> Array:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gridfreq import _kernels
 from gridfreq._types import Array
+from gridfreq.cf.conversion import in_units
 from gridfreq.cf.metadata import Quantity
 from gridfreq.cf.time import DROUGHT
 from gridfreq.errors import InputError, require_count
@@ -41,7 +42,7 @@ def severity_area(
     durations : int or sequence of int
         The numbers of steps in a window.
     areas : float or sequence of float
-        The areas, in km2.
+        The areas, in km2 or in declared units.
     drought : int or sequence of int, optional
         The number of one drought, or of several. By default all in the result of `track`.
 
@@ -115,7 +116,7 @@ class _Cells(NamedTuple):
 
 
 def _checked_areas(areas: Numbers) -> Array:
-    sizes = np.ravel(areas)
+    sizes = np.ravel(in_units(areas, "km2", "areas"))
     if (
         sizes.dtype.kind not in "iuf"
         or not sizes.size

@@ -174,3 +174,70 @@ def test_each_kind_of_fit_refuses_the_calls_of_the_other(events, joint):
 def test_bad_values(joint, options, words):
     with pytest.raises(InputError, match=words):
         periods(joint, **options)
+
+
+@pytest.fixture(scope="module")
+def monthly():
+    """Droughts of two sites, with one in January 1952."""
+    values = np.random.default_rng(0).normal(size=(900, 2))
+    values[11:14] = [[1], [-2], [1]]
+    series = dated(values, "1951", "MS", units="mm").assign_coords(cell=[0, 1])
+    return series.drought.events(threshold=0)
+
+
+def test_a_margin_and_whole_events_keep_to_the_season(monthly):
+    joint = monthly.drought.fit_joint(months=[6, 7, 8])
+    with pytest.warns(UserWarning, match="outside the months"):
+        alone = joint.drought.margin("deficit").drought.rarity(
+            monthly.drought.during("1952-01"), level=None
+        )
+    assert alone.return_period.isnull().all()
+    with pytest.warns(UserWarning, match="outside the months"):
+        both = joint.drought.joint_return_period(monthly).both
+    assert (both.notnull() == monthly.time.dt.month.isin([6, 7, 8])).all()
+
+
+@pytest.mark.filterwarnings("ignore:Some of these droughts start outside")
+@pytest.mark.parametrize("order", [1, -1])
+def test_joined_fits_keep_their_own_seasons(monthly, order, tmp_path):
+    seasons = [[6, 7, 8], None, [12, 1, 2]][::order]
+    fits = [monthly.drought.fit_joint(months=months) for months in seasons]
+    joined = xr.concat(fits, "season", data_vars="all")
+    joined = gridfreq.open_dataset(gridfreq.save(joined, tmp_path / "joined.nc"))
+    drought = monthly.drought.during("1952-01")
+    for place, fit in enumerate(fits):
+        expected = fit.drought.joint_return_period(drought).both.values
+        assert np.isnan(expected).all() == (seasons[place] == [6, 7, 8])
+        for found in (
+            joined.drought.joint_return_period(drought).isel(season=place),
+            joined.isel(season=place).drought.joint_return_period(drought),
+        ):
+            np.testing.assert_allclose(found.both, expected)
+    with pytest.raises(InputError, match="different seasons"):
+        joined.drought.margin("deficit")
+
+
+def test_joined_fits_keep_their_own_units(events, joint):
+    other = events.assign(deficit=(events.deficit / 10).assign_attrs(units="cm"))
+    joined = xr.concat([joint, other.drought.fit_joint()], "run", data_vars="all")
+    with pytest.raises(InputError, match="units or time steps differ"):
+        periods(joined)
+    xr.testing.assert_allclose(periods(joined.isel(run=1), deficit="20 mm"), periods(joint))
+    assert joined.deficit_scale.units == "mm"
+
+
+def test_droughts_of_another_time_step_are_refused(monthly, joint):
+    for droughts in (monthly, monthly.drought.during(1952)):
+        with pytest.raises(InputError, match="time step of 'month'"):
+            joint.sel(cell=[0, 1]).drought.joint_return_period(droughts)
+
+
+def test_droughts_without_the_time_between_them_are_not_fitted(monthly):
+    long = monthly.duration > 1
+    with pytest.warns(UserWarning, match=r"where\(condition, 0\)"):
+        masked = monthly.where(long).drought.fit_joint()
+    assert (masked.status == gridfreq.Status.NO_DATA).all()
+    assert masked.rate.isnull().all()
+    np.testing.assert_allclose(
+        monthly.where(long, 0).drought.fit_joint().rate, long.sum("time") / 75
+    )

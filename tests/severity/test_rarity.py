@@ -4,7 +4,16 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
-from support import annual, assert_same_lazily, dated, every_fit, region, run, series_for
+from support import (
+    annual,
+    assert_same_lazily,
+    dated,
+    every_fit,
+    nothing_computes,
+    region,
+    run,
+    series_for,
+)
 
 import gridfreq
 from gridfreq import InputError
@@ -214,3 +223,43 @@ def test_a_variable_that_has_lost_its_ends_is_pointed_out():
     deficit = index().drought.events(threshold=-0.3).deficit
     with pytest.warns(UserWarning, match="lost their ends"):
         deficit.where(deficit > 0.01, 0).drought.during(2004)
+
+
+@pytest.mark.parametrize("model", ["pot", "smev"])
+def test_values_below_the_threshold_of_a_fit_are_counted(model):
+    sizes = np.random.default_rng(0).exponential(10, (200, 2)) * (np.arange(200) % 4 > 0)[:, None]
+    series, values = annual(sizes), np.array([0, 1, 8, 20, 20.001])
+    options = {"model": model, "threshold": 20}
+    found = series.drought.fit(**options).drought.rarity(values, n_boot=20)
+    reaching = (sizes >= values[:, None, None]).sum(axis=1)
+    assert_allclose(found.return_period[:3], 200 / reaching[:3])
+    assert (found.return_period.diff("level") > 0).all()
+    assert (found.upper[0] == 1).all()
+    for name, chance in (("lower", 0.95), ("upper", 0.05)):
+        share = stats.beta.ppf(chance, reaching + 0.5, 200.5 - reaching)
+        assert_allclose(found[name][1:3], 1 / share[1:3])
+    with nothing_computes():
+        lazy = series.chunk(cell=1).drought.fit(**options).drought.rarity(values, n_boot=20)
+    xr.testing.assert_allclose(lazy, found)
+
+
+def test_values_below_a_threshold_that_no_record_holds_get_no_period():
+    given = gridfreq.from_parameters(
+        model="pot", dist="exponential", scale=1, rate=0.1, threshold=5
+    )
+    series = dated(np.random.default_rng(0).normal(size=600), "1951", "MS") + 10
+    peaks = series.drought.peaks(threshold=11.8).drought.fit("excess", model="pot")
+    for fit, none, mild in ((given, 0, 4), (peaks, 11.8, 11.5)):
+        assert fit.drought.rarity(none, level=None).return_period == 1
+        with pytest.warns(UserWarning, match="lower threshold"):
+            assert fit.drought.rarity(mild, level=None).return_period.isnull()
+
+
+def test_events_outside_the_season_of_a_fit_get_no_period():
+    events = dated(np.random.default_rng(0).normal(size=600), "1951", "MS").drought.events(
+        threshold=0
+    )
+    fit = events.drought.fit("deficit", months=[6, 7, 8])
+    with pytest.warns(UserWarning, match="outside the months"):
+        found = fit.drought.rarity(events, level=None).return_period
+    assert (found.notnull() == events.time.dt.month.isin([6, 7, 8])).all()

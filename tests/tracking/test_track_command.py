@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,9 +62,21 @@ def test_a_part_keeps_the_bounds_or_the_areas_of_its_cells(track):
         np.testing.assert_allclose(found["severity"], table["severity"])
 
 
-def test_droughts_too_small_for_the_model_get_no_period(track):
+def test_droughts_too_small_for_the_model_are_counted(track):
     found, _ = track(field(steps=60), *FLAGS, "--model", "pot", "--above", 200_000)
-    np.testing.assert_array_equal(found["return_period"].isna(), found["severity"] <= 200_000)
+    least, worst = found.loc[found["severity"].idxmin()], found.groupby("start")["severity"].max()
+    assert least["severity"] < 200_000
+    assert least["return_period"] == pytest.approx(60 / len(worst))
+    assert "Only those above 200,000" in Path("out/track.html").read_text("utf-8")
+
+
+def test_droughts_that_fill_the_grid_have_no_rarest(track):
+    data = field(steps=60)
+    assert "share the largest" not in track(data, *FLAGS, "--measure", "peak_area")[1]
+    data = data.where(data.time % 4 > 0, -3)
+    assert (
+        "droughts share the largest peak area" in track(data, *FLAGS, "--measure", "peak_area")[1]
+    )
 
 
 def test_what_is_doubtful_is_said(track):

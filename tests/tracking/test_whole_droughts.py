@@ -105,3 +105,18 @@ def test_what_has_lost_the_record_is_refused(tracked):
         tracked.drop_dims(["lat", "lon"]).where(tracked["duration"] > 1).drought.fit("severity")
     with pytest.raises(InputError, match="Name the measure"):
         tracked.drought.fit()
+
+
+def test_the_default_footprint_is_of_the_selected_time(tracked):
+    table = tracked.drought.to_table().set_index("drought")
+    worst = table.loc[table["severity"].idxmax()]
+    part = tracked.sel(time=(tracked.time < worst["start"]) | (tracked.time > worst["end"]))
+    outside = table[(table["start"] < worst["start"]) | (table["end"] > worst["end"])]
+    title = part.drought.plot.footprint().axes[0].get_title("left")
+    assert title.startswith(f"Drought {outside['severity'].idxmax()}:")
+
+
+def test_areas_of_the_curves_in_other_units(tracked):
+    hectares = xr.DataArray([5e6, 2e7], dims="area", attrs={"units": "ha"})
+    part = tracked.sel(time=slice(1904, 1910)).drought
+    xr.testing.assert_allclose(part.severity_area(1, hectares), part.severity_area(1, [5e4, 2e5]))
