@@ -35,6 +35,12 @@ def reference_table(name, **options):
     return pd.read_csv(shared(f"reference/{name}"), **options)
 
 
+def slow_except(cases, *fast):
+    """Cases of one parameter, of which only the `fast` ones are in the fast suite."""
+    assert all(case in cases for case in fast)
+    return [case if case in fast else pytest.param(case, marks=pytest.mark.slow) for case in cases]
+
+
 def annual(values, first=1901, **attrs):
     """Values by year; a second axis is `cell`."""
     values = np.asarray(values, dtype=float)

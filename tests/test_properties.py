@@ -2,6 +2,7 @@
 
 import tempfile
 
+import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -51,6 +52,7 @@ def test_chunks_do_not_matter(options, seed, cells, steps):
     assert_allclose(levels(series.chunk(cell=cells, time=steps), options), levels(series, options))
 
 
+@pytest.mark.slow
 @quick
 @given(fits, seeds, st.sampled_from([".nc", ".zarr"]))
 def test_a_save_does_not_matter(options, seed, suffix):

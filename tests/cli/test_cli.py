@@ -132,6 +132,7 @@ def test_info_describes_a_file_and_its_suggestion_runs(tmp_path, capsys, monkeyp
     assert xr.load_dataset("results/return_levels.nc").return_level.units == "m3"
 
 
+@pytest.mark.usefixtures("pictures_if_slow")
 def test_regions_and_intervals_equal_the_librarys(small, tmp_path):
     run("run", small, *RUN, "--regions", 3, "--interval", 0.8, "--seed", 4, "--out", tmp_path)
     levels = xr.load_dataset(tmp_path / "return_levels.nc")
@@ -144,7 +145,6 @@ def test_regions_and_intervals_equal_the_librarys(small, tmp_path):
     np.testing.assert_allclose(table.growth_shape, fit.growth_shape)
     second = expected.return_level.sel(return_period=100).where(levels.cluster == 2)
     assert table.level_100[2] == pytest.approx(second.median())
-    assert (tmp_path / "regions.png").stat().st_size > 20_000
 
 
 @pytest.mark.parametrize(

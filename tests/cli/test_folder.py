@@ -74,6 +74,8 @@ def test_a_folder_whose_report_lists_nothing_is_known_by_its_run_file(analyse, t
 
 @pytest.mark.parametrize("flags", [[], ["--overwrite"]])
 def test_a_second_run_into_one_folder_is_refused(analyse, tmp_path, monkeypatch, flags):
+    # Else the first run writes netCDF in a thread meanwhile, and HDF5 serves one at a time.
+    monkeypatch.setattr("gridfreq.cli.drafts.KEPT_BYTES", 0)
     present = running.present
 
     def meanwhile(*arguments):

@@ -123,6 +123,7 @@ def assert_size(p_values):
 
 
 @pytest.mark.parametrize(("rate", "years"), [(0.25, 130), (3, 40)])
+@pytest.mark.slow
 def test_the_tests_keep_their_size_on_a_monthly_axis_with_gaps(rate, years):
     series = storms(years, 1500, rate, seed=4)
     series = series.where(np.random.default_rng(5).random(series.shape) > 0.05)

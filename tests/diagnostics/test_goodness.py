@@ -92,6 +92,7 @@ def test_known_parameters_match_goftest():
 
 
 @pytest.mark.parametrize("dist", ["gpd", "gev"])
+@pytest.mark.slow
 def test_the_local_test_keeps_its_size(dist):
     law = GPD if dist == "gpd" else stats.genextreme(-0.1, 10, 2)
     fit = region(np.random.default_rng(2), law, 2500, 60, 0.3).drought.fit(dist=dist)

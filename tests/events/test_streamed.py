@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import nothing_computes
+from support import nothing_computes, slow_except
 
 import gridfreq
 from gridfreq import _staging, _streaming
@@ -67,7 +67,9 @@ def test_block_extremes(flow, tmp_path, blocks, smooth):
     xr.testing.assert_identical(lazy.compute(), extremes(flow))
 
 
-@pytest.mark.parametrize("measure", ["deficit", "duration", "intensity", "max_intensity"])
+@pytest.mark.parametrize(
+    "measure", slow_except(["deficit", "duration", "intensity", "max_intensity"], "deficit")
+)
 @pytest.mark.parametrize(
     ("events", "blocks"),
     [

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support import nothing_computes, poisson_events
+from support import nothing_computes, poisson_events, slow_except
 
 import gridfreq
 from gridfreq.fits.spec import FORMAT
@@ -31,9 +31,7 @@ def record():
     return poisson_events(rng, lambda size: rng.gamma(2, size=size), 3, 30, 3)
 
 
-@pytest.mark.parametrize(
-    "route", [pytest.param(name, marks=[pytest.mark.slow] * ("zarr" in name)) for name in ROUTES]
-)
+@pytest.mark.parametrize("route", slow_except(ROUTES, "plain.nc", "saved.nc"))
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_a_reopened_fit_works_as_before(tmp_path, options, route):
     fit = record().drought.fit(**options)

@@ -8,7 +8,14 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from support import assert_same_lazily, dated, nothing_computes, reference_table, shared
+from support import (
+    assert_same_lazily,
+    dated,
+    nothing_computes,
+    reference_table,
+    shared,
+    slow_except,
+)
 
 import gridfreq
 from gridfreq import InputError
@@ -59,7 +66,7 @@ def assert_leads_to_levels(index):
     assert levels.units == "1"
 
 
-@pytest.mark.parametrize("months", [3, 12])
+@pytest.mark.parametrize("months", slow_except([3, 12], 3))
 def test_spi_and_spei_match_r(months, climate_indices, xclim, laws):
     expected = reference_table("spei_wichita_series.csv")
     rain = monthly(reference_table("wichita.csv").PRCP, "1980").chunk()

@@ -43,7 +43,6 @@ def test_any_layout_becomes_small_chunks_of_whole_series(tmp_path, order, chunks
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stored", [(1, 2, 7, 11), (120, 1, 2, 3), (120, 2, 7, 11), (24, 1, 4, 4)])
-@pytest.mark.usefixtures("pictures_if_slow")
 def test_a_run_reads_each_stored_chunk_once(tmp_path, monkeypatch, stored):
     store = tmp_path / "input.zarr"
     field().to_zarr(store, encoding={"spi": {"chunks": stored}}, consolidated=False)

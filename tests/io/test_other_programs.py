@@ -9,7 +9,7 @@ import rasterio
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.transform import rowcol
-from support import run
+from support import run, slow_except
 
 import gridfreq
 
@@ -66,7 +66,7 @@ def assert_gdal_places(path, levels, name):
     assert_allclose(found, levels.transpose(..., *axes).values.reshape(found.shape))
 
 
-@pytest.mark.parametrize("name", GRIDS)
+@pytest.mark.parametrize("name", slow_except(GRIDS, "rotated"))
 def test_a_grid_lies_in_its_place_follows_cf_and_comes_back_as_it_was(tmp_path, cf_faults, name):
     fit = GRIDS[name][0]().drought.fit()
     levels = fit.drought.return_level([10, 100])

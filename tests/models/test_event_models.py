@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
-from support import annual, dated, from_csv, poisson_events, reference, shared
+from support import annual, dated, from_csv, poisson_events, reference, shared, slow_except
 
 import gridfreq
 from gridfreq import InputError
@@ -182,7 +182,7 @@ def test_simulated_events_give_the_fits_levels(events, model):
 
 
 @pytest.mark.parametrize("threshold", [10, -10])
-@pytest.mark.parametrize("rate", [3, 900])
+@pytest.mark.parametrize("rate", slow_except([3, 900], 900))
 def test_a_simulation_is_refitted_with_the_same_options(threshold, rate):
     options = {"model": "pot", "dist": "exponential", "threshold": threshold}
     fit = gridfreq.from_parameters(scale=2, rate=rate, **options)

@@ -175,6 +175,7 @@ def test_pooling_improves_low_flows(how):
 
 @pytest.mark.parametrize("p0", [0, 0.04])
 @pytest.mark.parametrize("dist", ["logpe3", "weibull"])
+@pytest.mark.slow
 def test_intervals_and_rarity_cover(dist, p0):
     rng = np.random.default_rng(0)
     chances = rng.random((50, 1500))

@@ -37,7 +37,10 @@ def test_planted_regions_are_recovered(method, k):
     assert (np.diff(np.bincount(labels)[1:]) <= 0).all()
 
 
-@pytest.mark.parametrize(("k", "method"), [(1, "ward"), (3, "kmeans"), (4, "ward"), (6, "ward")])
+@pytest.mark.parametrize(
+    ("k", "method"),
+    [(1, "ward"), pytest.param(3, "kmeans", marks=pytest.mark.slow), (4, "ward"), (6, "ward")],
+)
 def test_the_gap_statistic_finds_a_planted_k(k, method):
     traits, _ = planted(k, 200)
     curve = traits.drought.gap_statistic(method=method, max_k=8)

@@ -59,6 +59,10 @@ def test_the_report_tells_what_was_done_and_what_to_doubt(results):
     assert f"Median{median:.3g}" in text
 
 
+def test_the_regions_get_a_map_of_their_own(results):
+    assert (results / "regions.png").stat().st_size > 20_000
+
+
 @pytest.mark.usefixtures("pictures_if_slow")
 def test_the_reports_command_repeats_the_run(results, tmp_path):
     (command,) = re.findall("^gridfreq run .*", words(results), re.MULTILINE)

@@ -124,6 +124,7 @@ def test_limits_cover(p0):
     assert 0.86 <= ((rarity.lower <= 40) & (rarity.upper >= 40)).mean() <= 0.94
 
 
+@pytest.mark.slow
 def test_the_map_and_the_words_claim_no_more_than_a_record_shows(tmp_path, capsys):
     pdsi = gridfreq.tutorial.synthetic_atlas(120).pdsi.sel(lat=slice(45, 50), lon=slice(8, 16))
     year = int(pdsi.time[60])

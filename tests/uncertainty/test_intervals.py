@@ -32,6 +32,7 @@ def events(cells, seed=0, years=40):
 @pytest.mark.parametrize(
     ("dist", "law", "p0"), [("gpd", GPD, 0.36), ("gev", stats.genextreme(0.1, 10, 2), 0)]
 )
+@pytest.mark.slow
 def test_the_default_covers_what_it_says_and_resampling_does_not(dist, law, p0):
     fit = region(np.random.default_rng(0), law, 2000, 50, p0).drought.fit(dist=dist)
     truth = law.isf(0.01 / (1 - p0))
