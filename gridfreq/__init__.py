@@ -50,20 +50,24 @@ _HOMES = {
 
 
 class _AccessorOnFirstUse:
-    """Stands in for the class `DroughtAccessor`, whose import loads most of the package."""
+    """Puts off the import of `DroughtAccessor`, which loads most of the package."""
 
-    def __call__(self, data: Any) -> Any:
-        return __getattr__("DroughtAccessor")(data)
+    def __init__(self, kind: type, register: Any) -> None:
+        register("drought")(lambda data: __getattr__("DroughtAccessor")(data))
+        self._registered = vars(kind)["drought"]
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(__getattr__("DroughtAccessor"), name)
+    def __get__(self, data: Any, kind: type) -> Any:
+        # On the class it is the real one, so that it can be looked into, extended and subclassed.
+        if data is None:
+            return __getattr__("DroughtAccessor")
+        return self._registered.__get__(data, kind)
 
-    def __dir__(self) -> list[str]:
-        return dir(__getattr__("DroughtAccessor"))
 
-
-for _register in (_xarray.register_dataset_accessor, _xarray.register_dataarray_accessor):
-    _register("drought")(_AccessorOnFirstUse())
+for _kind, _register in (
+    (_xarray.Dataset, _xarray.register_dataset_accessor),
+    (_xarray.DataArray, _xarray.register_dataarray_accessor),
+):
+    _kind.drought = _AccessorOnFirstUse(_kind, _register)  # type: ignore[attr-defined]
 
 # Here, because a worker imports gridfreq with its first task, whoever started the cluster.
 reuse_freed_memory()

@@ -161,9 +161,9 @@ class _Column:
         _pieces.write(path, pieces, len(pieces))
 
     def _require_room(self, step_bytes: int) -> None:
-        """The first task to come checks the disk: only then is it known how much is sea."""
+        """The first task with values checks the disk: only then is it known how much is sea."""
         mark = self.folder / ".".join(map(str, ("started", *self.tile)))
-        if self.folder.exists() and not mark.exists():
+        if step_bytes and self.folder.exists() and not mark.exists():
             require_disk(self.folder, step_bytes * sum(self.steps), "Turning maps into series")
             mark.touch()
 

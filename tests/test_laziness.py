@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 from support import assert_same_lazily, dated, nothing_computes
 
+import gridfreq
+
 
 def grid(months=480):
     rng = np.random.default_rng(0)
@@ -63,5 +65,14 @@ def test_the_task_count_does_not_grow_with_the_record():
 def test_importing_loads_nothing_heavy():
     code = "import sys, gridfreq; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "gridfreq.accessor" in loaded
+    assert "gridfreq" in loaded
+    assert "gridfreq.accessor" not in loaded
     assert not loaded & {"numba", "cartopy", "sklearn", "matplotlib", "scipy.stats", "dask.array"}
+
+
+@pytest.mark.parametrize("kind", [xr.Dataset, xr.DataArray])
+def test_the_accessor_is_its_class_although_it_loads_late(kind):
+    assert kind.drought is gridfreq.DroughtAccessor
+    data = kind()
+    assert isinstance(data.drought, kind.drought)
+    assert data.drought is data.drought

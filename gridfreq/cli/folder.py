@@ -18,6 +18,7 @@ from gridfreq.cli.exporting import EXPORTS
 
 _REPORT = "report.html"
 _LIST = re.compile(rb"\n<!-- Files of this run: (\{.*\}) -->\n\Z")
+_INPUT = "\n<!-- Input of this run: {} -->"
 #: A file is known by its size and so much of its start.
 _HASHED_BYTES = 2**24
 
@@ -40,11 +41,19 @@ class Earlier:
         return name in self.files and self.files[name] in (None, _fingerprint(self.out / name))
 
 
-def list_in_report(drafts: Path) -> None:
-    """End the report among the drafts with the list of them all."""
+def list_in_report(drafts: Path, input_mark: str) -> None:
+    """End the report among the drafts with the mark of the input, and the list of them all."""
     files = {path.name: _fingerprint(path) for path in sorted(drafts.iterdir())}
     with (drafts / _REPORT).open("ab") as report:
+        report.write(_INPUT.format(input_mark).encode())
         report.write(f"\n<!-- Files of this run: {json.dumps(files)} -->\n".encode())
+
+
+def is_complete(out: Path, input_mark: str) -> bool:
+    """Whether `out` still has every file of a run whose input had this mark."""
+    report = out / _REPORT
+    same_input = _INPUT.format(input_mark).encode() in report.read_bytes()
+    return same_input and all((out / name).exists() for name in _listed(report))
 
 
 def spare_name(path: Path) -> Path:

@@ -8,9 +8,9 @@ import shutil
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,11 @@ import xarray as xr
 import gridfreq
 from gridfreq import _pieces
 from gridfreq.cli import runfile
+from gridfreq.cli.folder import is_complete
 from gridfreq.cli.settings import Settings
 from gridfreq.errors import InputError, warn
-from gridfreq.io.checkpoints import checkpointed, lazy_numbers
-from gridfreq.io.sources import file_stamps
+from gridfreq.io.checkpoints import checkpointed, chunk_folders
+from gridfreq.io.sources import FileStamp, file_stamps
 
 #: What a run finishes in its first seconds is quicker to do again than to keep.
 SHORT_SECONDS = 3
@@ -31,10 +32,11 @@ _PREFIX, _RECORD, _WARNINGS = ".gridfreq-resume-", "run.json", "warnings.txt"
 
 @dataclass
 class Parts:
-    """The `folder` of a run's finished parts, and that of its `staged` input."""
+    """The `folder` of a run's finished parts, that of its `staged` input, and its `input_mark`."""
 
     folder: Path
     staged: Path
+    input_mark: str
     _since: float = field(default_factory=lambda: time.time() + SHORT_SECONDS)
     _numbers: Iterator[int] = field(default_factory=itertools.count)
 
@@ -47,9 +49,8 @@ class Parts:
     def checkpointed(self, name: str, result: xr.Dataset) -> xr.Dataset:
         """A lazy result whose chunks are kept as they are computed, or read if they were."""
         result = result.copy()
-        for number, key in enumerate(lazy_numbers(result)):
+        for key, own in chunk_folders(result, self.folder / name / "kept").items():
             variable = result.variables[key]
-            own = self.folder / name / "kept" / str(number)
             variable.data = checkpointed(variable.data, own, self._since)
         return result
 
@@ -69,19 +70,24 @@ def kept_parts(settings: Settings, out: Path, beside: Path, resume: bool) -> Ite
     """The parts of the run into `out`, in the folder `beside`. They stay if the block fails."""
     name = _PREFIX + hashlib.sha256(os.fsencode(os.path.realpath(out))).hexdigest()[:12]
     staged = Path(settings.scratch).expanduser().absolute() if settings.scratch else beside
-    parts, record = Parts(beside / name, staged / name), _record(settings)
+    record = _record(settings)
+    parts = Parts(beside / name, staged / name, record["input"])
     earlier: dict[str, Any] = {}
     with suppress(OSError, ValueError):
         earlier = json.loads((parts.folder / _RECORD).read_text("utf-8"))
-    stopped = Parts(parts.folder, Path(earlier.get("staged", parts.staged)))
+    stopped = replace(parts, staged=Path(earlier.get("staged", parts.staged)))
     if stopped.staged.name != name:  # never remove a folder that is not one of these
         stopped.staged = parts.staged
     if resume and earlier:
         _require_same(earlier, record)
     if resume and earlier and stopped.exist():
         print("Resuming the run that was stopped.")
-        parts = stopped
-        _remove_drafts(parts)
+        _remove_drafts(stopped)
+        if settings.scratch and parts.staged.resolve() != stopped.staged.resolve():
+            _move_staged(stopped, parts)
+            _write_record(parts, record)
+        else:
+            parts = stopped
     else:
         if resume:
             print("No finished part of this run was found, so it starts from the beginning.")
@@ -92,8 +98,7 @@ def kept_parts(settings: Settings, out: Path, beside: Path, resume: bool) -> Ite
         stopped.remove()
         parts.remove()
         parts.folder.mkdir(mode=0o700)
-        text = json.dumps(record | {"staged": str(parts.staged)})
-        (parts.folder / _RECORD).write_text(text, "utf-8")
+        _write_record(parts, record)
     try:
         with _warnings_kept(parts.folder / _WARNINGS):
             yield parts
@@ -111,12 +116,15 @@ def kept_parts(settings: Settings, out: Path, beside: Path, resume: bool) -> Ite
 
 
 def is_finished(settings: Settings, out: Path) -> bool:
-    """Whether `out` holds the results of these settings, and the input is older than they are."""
+    """Whether `out` holds all results of these settings, and the input is as it was then."""
     with suppress(OSError, InputError):
         written = (out / "report.html").stat().st_mtime_ns
-        changed = [stamp.changed for stamp in file_stamps(_inputs(settings))]
-        older = all(when is not None and when < written for when in changed)
-        return older and runfile.repeats(out / runfile.NAME, settings)
+        stamps = list(file_stamps(_inputs(settings)))
+        return (
+            all(stamp.changed is not None and stamp.changed < written for stamp in stamps)
+            and is_complete(out, _mark(stamps))
+            and runfile.repeats(out / runfile.NAME, settings)
+        )
     return False
 
 
@@ -129,13 +137,32 @@ def _inputs(settings: Settings) -> list[str]:
 
 def _record(settings: Settings) -> dict[str, Any]:
     """All that decides the parts, as JSON gives it back."""
-    stamps = json.dumps([stamp[:2] for stamp in file_stamps(_inputs(settings))])
     record = {
         "version": gridfreq.__version__,
         "settings": runfile.entries(settings),
-        "input": hashlib.sha256(stamps.encode()).hexdigest(),
+        "input": _mark(file_stamps(_inputs(settings))),
     }
     return json.loads(json.dumps(record))
+
+
+def _mark(stamps: Iterable[FileStamp]) -> str:
+    """What changes with the name, size or date of any input file, and with their number."""
+    return hashlib.sha256(json.dumps([stamp[:2] for stamp in stamps]).encode()).hexdigest()
+
+
+def _write_record(parts: Parts, record: dict[str, Any]) -> None:
+    (parts.folder / _RECORD).write_text(json.dumps(record | {"staged": str(parts.staged)}), "utf-8")
+
+
+def _move_staged(stopped: Parts, parts: Parts) -> None:
+    """Take the staged input to another scratch folder, as when the first one's disk is full."""
+    for folder in list(stopped.staged.glob("input-*")):
+        (target := parts.staged / folder.name).mkdir(parents=True, exist_ok=True)
+        for path in list(folder.iterdir()):
+            shutil.move(path, target / path.name)
+        folder.rmdir()
+    with suppress(OSError):  # it may hold the other parts too
+        stopped.staged.rmdir()
 
 
 def _require_same(earlier: dict[str, Any], now: dict[str, Any]) -> None:

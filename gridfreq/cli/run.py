@@ -120,6 +120,7 @@ def run(job: Job, open_input: analysis.Opener) -> None:
         results.gather()
         if runfile.NAME in files:
             (drafts / runfile.NAME).write_text(runfile.text(job.settings, job.name), "utf-8")
+        folder.list_in_report(drafts, parts.input_mark)
         news = _publish(job, drafts, scratch)
     print(*news, sep="\n")
     for answer in answers:
@@ -199,7 +200,6 @@ def _publish(job: Job, drafts: Path, scratch: Path) -> list[str]:
     """Put the drafts in the place of an earlier run's files, and say what was done."""
     files = _replaceable_files(job)  # once more, since the folder may have changed meanwhile
     earlier = folder.Earlier.of(job.out, files)
-    folder.list_in_report(drafts)
     written = {job.out / draft.name: draft for draft in sorted(drafts.iterdir())}
     moves: dict[Path, Path | None] = {}
     news = [f"Wrote {path}" for path in written]

@@ -1,7 +1,8 @@
 """Keep the computed chunks of dask arrays in files, and compute only those that have none."""
 
+import hashlib
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,27 @@ def lazy_numbers(data: xr.Dataset) -> list[Any]:
     ]
 
 
-def compute_to_disk(arrays: Sequence[Any], folder: Path) -> list[Any]:
-    """Compute arrays together, a file for each chunk, and return arrays that read those files."""
+def chunk_folders(data: xr.Dataset, parent: Path) -> dict[Hashable, Path]:
+    """A folder for the chunks of each of the `lazy_numbers`.
+
+    A run that goes on with other workers may cut a variable differently. The files hold bare
+    numbers, so the folder's name stands for all that is needed to read them.
+    """
+    folders: dict[Hashable, Path] = {}
+    for name in lazy_numbers(data):
+        variable = data.variables[name]
+        layout = repr((name, variable.dims, variable.chunks, variable.dtype.str))
+        folders[name] = parent / hashlib.sha256(layout.encode()).hexdigest()[:16]
+    return folders
+
+
+def compute_to_disk(arrays: Mapping[Path, Any]) -> list[Any]:
+    """Compute arrays together, each to its folder, and return arrays that read those files."""
     import dask
 
     writes = []
-    for number, array in enumerate(arrays):
-        paths = _paths(array, folder / str(number))
+    for folder, array in arrays.items():
+        paths = _paths(array, folder)
         name, missing = _name("write", array, folder), _missing(paths)
         graph = {
             (name, k): (_write, (array.name, *index), paths[index], array.dtype)
@@ -36,7 +51,7 @@ def compute_to_disk(arrays: Sequence[Any], folder: Path) -> list[Any]:
         }
         writes += [array_of(graph, name, ((1,) * len(graph),), bool, array)] if graph else []
     dask.compute(*writes)
-    return [checkpointed(array, folder / str(number)) for number, array in enumerate(arrays)]
+    return [checkpointed(array, folder) for folder, array in arrays.items()]
 
 
 def checkpointed(array: Any, folder: Path, since: float = 0) -> Any:

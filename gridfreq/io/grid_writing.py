@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from gridfreq.errors import InputError
-from gridfreq.io.checkpoints import compute_to_disk, lazy_numbers
+from gridfreq.io.checkpoints import chunk_folders, compute_to_disk
 from gridfreq.io.conforming import conforming
 
 #: A lazy result up to this size is computed in memory, and a larger one a chunk at a time.
@@ -62,17 +62,17 @@ def write_zarr(data: Any, draft: Path) -> None:
 
 def _computed(data: xr.Dataset, scratch: Path) -> xr.Dataset:
     """`data`, with its values in memory or in plain files in `scratch`."""
-    lazy = lazy_numbers(data)
+    lazy = chunk_folders(data, scratch / "chunks")
     size = sum(data.variables[name].nbytes for name in lazy)
     if size <= IN_MEMORY_BYTES:
         return data.compute()
-    done = sum(path.stat().st_size for path in scratch.glob("chunks/*/*"))  # by a stopped run
-    if 2 * size - done > (free := shutil.disk_usage(scratch).free):
+    done = sum(path.stat().st_size for own in lazy.values() for path in own.glob("*"))
+    if 2 * size - done > (free := shutil.disk_usage(scratch).free):  # done by a stopped run
         raise InputError(
             f"Saving {size / 1e9:,.1f} GB takes twice that on disk, and {free / 1e9:,.1f} GB are "
             "free: select fewer cells or variables, or save to another disk."
         )
-    arrays = compute_to_disk([data.variables[name].data for name in lazy], scratch / "chunks")
+    arrays = compute_to_disk({own: data.variables[name].data for name, own in lazy.items()})
     for name, array in zip(lazy, arrays, strict=True):
         data.variables[name].data = array
     for name, variable in data.variables.items():

@@ -162,3 +162,63 @@ def test_a_short_run_keeps_nothing(run, tmp_path, monkeypatch):
     Counter(monkeypatch, running, "present", stop_at=1)
     stop(run, "--threshold", "-1")
     assert [path.name for path in tmp_path.iterdir()] == ["in.nc"]
+
+
+def test_parts_that_were_cut_otherwise_are_not_mixed_in(run, tmp_path, monkeypatch):
+    """Workers take the fit from its file, whose chunks are not those that threads keep."""
+    flags = ["--quantile", "0.2", "--interval", "0.9"]
+    Counter(monkeypatch, running, "present", stop_at=1)
+    stop(run, *flags)
+    run(*flags, "--resume", "--workers", "1")
+    run(*flags, out="whole")
+    assert_same_results(tmp_path)
+
+
+def test_chunks_of_the_same_size_but_another_shape_are_not_read(tmp_path):
+    levels = xr.Dataset({"level": (("j", "i"), np.arange(16.0).reshape(4, 4))})
+    parts = resuming.Parts(tmp_path, tmp_path, "")
+    for chunks in ({"j": 4, "i": 2}, {"j": 2, "i": 4}):
+        xr.testing.assert_equal(parts.checkpointed("fit", levels.chunk(chunks)).compute(), levels)
+
+
+def test_another_scratch_folder_takes_over(run, tmp_path, tmp_path_factory, monkeypatch):
+    full, roomy = tmp_path_factory.mktemp("full"), tmp_path_factory.mktemp("roomy")
+    scans = Counter(monkeypatch, streamed._WorstDroughts, "summarise", stop_at=5)
+    Counter(monkeypatch, running, "present", stop_at=1)
+    stop(run, "--threshold", "-1", "--scratch", str(full))
+    stop(run, "--threshold", "-1", "--scratch", str(roomy), "--resume")
+    assert scans.calls == 6 + 1
+    assert not list(full.iterdir())
+    assert len(list(roomy.glob("*/input-*/*"))) == 6
+    run("--threshold", "-1", "--resume")
+    assert not list(roomy.iterdir())
+    run("--threshold", "-1", out="whole")
+    assert_same_results(tmp_path)
+
+
+@pytest.mark.parametrize("change", ["file taken out", "folder swapped", "mid-run", "result lost"])
+def test_results_of_other_input_do_not_pass_for_finished(run, tmp_path, monkeypatch, change):
+    data = xr.load_dataset(tmp_path / "in.nc")
+    for folder, shift in (("years", 0), ("revised", 1)):
+        (tmp_path / folder).mkdir()
+        for start in (0, 600):
+            part = data.isel(time=slice(start, start + 600)) + shift
+            part.to_netcdf(tmp_path / folder / f"{start}.nc")
+    command = ["run", str(tmp_path / "years/*.nc"), "--out", str(tmp_path / "out"), "--resume"]
+
+    def revise_and_report(*args):
+        os.utime(tmp_path / "years/0.nc", (0, 0))
+        return write_a_bare_report(*args)
+
+    if change == "mid-run":
+        monkeypatch.setattr(running, "present", revise_and_report)
+    main(command)
+    if change == "file taken out":
+        (tmp_path / "years/600.nc").unlink()
+    elif change == "folder swapped":
+        (tmp_path / "years").rename(tmp_path / "first")
+        (tmp_path / "revised").rename(tmp_path / "years")
+    elif change == "result lost":
+        (tmp_path / "out/return_levels.nc").unlink()
+    with pytest.raises(SystemExit, match="exists: pass --overwrite"):
+        main(command)
