@@ -67,7 +67,7 @@ for _kind, _register in (
     (_xarray.Dataset, _xarray.register_dataset_accessor),
     (_xarray.DataArray, _xarray.register_dataarray_accessor),
 ):
-    _kind.drought = _AccessorOnFirstUse(_kind, _register)  # type: ignore[attr-defined]
+    _kind.drought = _AccessorOnFirstUse(_kind, _register)  # type: ignore[union-attr]
 
 # Here, because a worker imports gridfreq with its first task, whoever started the cluster.
 reuse_freed_memory()

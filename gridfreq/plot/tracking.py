@@ -46,11 +46,11 @@ def footprint(
     if not whole.data.sizes[DROUGHT]:
         raise InputError("There is no drought to draw: raise the threshold, or lower min_area.")
     # The catalogue still lists the droughts of a time that has been cut away.
-    start, end, severity = (whole.data[name].values for name in ("start", "end", "severity"))
-    left = np.searchsorted(whole.stamps, end, "right") > np.searchsorted(whole.stamps, start)
+    starts, ends, severity = (whole.data[name].values for name in ("start", "end", "severity"))
+    left = np.searchsorted(whole.stamps, ends, "right") > np.searchsorted(whole.stamps, starts)
     row = int(np.where(left, severity, -1).argmax())
     number, axis, grid = whole.data[DROUGHT].values[row], whole.axis, whole.grid
-    first, last = (ends[row] for ends in whole.lives())
+    first, last = (steps[row] for steps in whole.lives())
     life = {axis.dim: axis.ascending(np.arange(len(axis.slot)))[first : last + 1]}
     inside = whole.label.isel(life) == number
     shortfall = whole.shortfall.isel(life).where(inside, 0)

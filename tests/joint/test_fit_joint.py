@@ -208,7 +208,8 @@ def test_the_rate_is_per_observed_year():
         joint = events.where(kept).drought.fit_joint()
         assert joint.rate == pytest.approx(int((events.deficit[kept] > 0).sum()) / years, rel=1e-3)
     season = events.drought.fit_joint(months=[6, 7, 8])
-    xr.testing.assert_allclose(season.drop_vars("family"), joint.drop_vars("family"), rtol=5e-3)
+    numbers = [name for name in joint if name != "family" and not name.startswith("options_")]
+    xr.testing.assert_allclose(season[numbers], joint[numbers], rtol=5e-3)
 
 
 @pytest.mark.parametrize("dist", ["weibull", "empirical"])

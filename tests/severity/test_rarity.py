@@ -226,11 +226,10 @@ def test_a_variable_that_has_lost_its_ends_is_pointed_out():
         deficit.where(deficit > 0.01, 0).drought.during(2004)
 
 
-@pytest.mark.parametrize("model", ["pot", "smev"])
-def test_values_below_the_threshold_of_a_fit_are_counted(model):
+def test_values_below_the_threshold_of_a_fit_are_counted():
     sizes = np.random.default_rng(0).exponential(10, (200, 2)) * (np.arange(200) % 4 > 0)[:, None]
     series, values = annual(sizes), np.array([0, 1, 8, 20, 20.001])
-    options = {"model": model, "threshold": 20}
+    options = {"model": "pot", "threshold": 20}
     found = series.drought.fit(**options).drought.rarity(values, n_boot=20)
     reaching = (sizes >= values[:, None, None]).sum(axis=1)
     assert_allclose(found.return_period[:3], 200 / reaching[:3])
@@ -242,6 +241,15 @@ def test_values_below_the_threshold_of_a_fit_are_counted(model):
     with nothing_computes():
         lazy = series.chunk(cell=1).drought.fit(**options).drought.rarity(values, n_boot=20)
     xr.testing.assert_allclose(lazy, found)
+
+
+def test_a_value_below_the_threshold_is_never_rarer_than_one_above():
+    # The SMEV has an event in every year, so it passes its threshold more often than the record.
+    sizes = np.random.default_rng(0).exponential(10, (200, 2))
+    fit = annual(sizes).drought.fit(model="smev", threshold=20)
+    periods = fit.drought.rarity([0, 1, 8, 20, 20.001, 30], level=None).return_period
+    assert (periods.diff("level") >= 0).all()
+    assert (periods.sel(level=8) == 1).all()
 
 
 def test_values_below_a_threshold_that_no_record_holds_get_no_period():
