@@ -39,7 +39,7 @@ notebooks: $(DEV_ENV)/installed
 run_all = status=0; for name in $(1); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 benchmarks: $(DEV_ENV)/installed
-	$(call run_all,speed command trend joint scale bilan tracking)
+	$(call run_all,speed command trend joint bilan tracking scale capabilities)
 
 studies: $(DEV_ENV)/installed
 	$(call run_all,backtest interval_coverage rejection_rates real_data thesis_experiments)

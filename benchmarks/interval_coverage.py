@@ -189,11 +189,15 @@ def shrinkage():
 
 
 def low_flows():
-    """The 10-year low flow, and the rarity of that same flow."""
-    logs = stats.pearson3(-0.5, 1, 0.3)
+    """The 10-year low flow, and the rarity of that same flow.
+
+    Short records with dry years lie near the band's edge, so each case has ten times the records.
+    """
+    logs, records = stats.pearson3(-0.5, 1, 0.3), 10 * RECORDS
     for dist, p0, years in itertools.product(("logpe3", "weibull"), (0, 0.04), (25, 50)):
         case = f"minima, {dist}, p0 {p0}, {years} years, T = 10"
-        chances = np.append(exceedances(generator(case), years), np.full((1, RECORDS), 0.1), 0)
+        chances = exceedances(generator(case), years, records=records)
+        chances = np.append(chances, np.full((1, records), 0.1), 0)
         p = np.maximum((chances - p0) / (1 - p0), 0)
         weibull = stats.weibull_min(2, 0 if p0 else 3, 8)
         flows = np.where(p > 0, 10 ** logs.ppf(p) if dist == "logpe3" else weibull.ppf(p), 0)

@@ -99,8 +99,6 @@ def _field(
                 f"The input has no variable {parsed.cell_area!r}: pass as --cell-area the name of "
                 "one that has an area for each cell."
             )
-    elif settings.var and any("bounds" in c.attrs for c in series.coords.values()):
-        data = opened(var=None, units=None)  # --var leaves the bounds out
     # On the whole grid, since a cell at the rim of a box reaches halfway to one outside it.
     area = Grid.of(series, data, given).cell_areas()
     part = selection.in_time(series.assign_coords(cell_area=area), settings)

@@ -171,7 +171,7 @@ def _chosen(parts: Mapping[Source, xr.Dataset], options: ReadOptions) -> dict[So
             part = part.set_coords("time").expand_dims("time")
         if options.var is not None and READERS[source.format].lazy:
             try:
-                part = part[[variable_name(part, options.var)]]
+                part = _with_cell_bounds(part[[variable_name(part, options.var)]], part, options)
             except InputError as error:  # it may be in another of the files
                 refusals.append(error)
                 continue
@@ -179,6 +179,14 @@ def _chosen(parts: Mapping[Source, xr.Dataset], options: ReadOptions) -> dict[So
     if not chosen:
         raise refusals[0]
     return chosen
+
+
+def _with_cell_bounds(part: xr.Dataset, whole: xr.Dataset, options: ReadOptions) -> xr.Dataset:
+    """One variable with the bounds of its cells, which give their true areas."""
+    names = {coord.attrs.get("bounds") for coord in part.coords.values()} & set(whole.variables)
+    time = time_of(part, options) if names else None
+    bounds = {name: whole.variables[name] for name in sorted(names)}
+    return part.assign_coords({name: v for name, v in bounds.items() if time not in v.dims})
 
 
 def _assemble(
