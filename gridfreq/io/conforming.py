@@ -89,12 +89,15 @@ def _unstacked(data: xr.Dataset, changes: Changes) -> xr.Dataset:
 
 
 def _plain_values(variable: xr.Variable) -> xr.Variable:
-    """Labels that are no numbers, dates or text, such as intervals or shapes, become text."""
+    """Labels that are no numbers, dates or text, such as intervals or shapes, become text.
+
+    So do a model calendar's dates if some are missing: xarray would read a gap as a date.
+    """
     if isinstance(variable.dtype, np.dtype) and variable.dtype.kind != "O":
         return variable
     values = np.asarray(variable.values, dtype=object)
     kind = pd.api.types.infer_dtype(values.ravel(), skipna=False)
-    is_cftime = bool(values.size) and hasattr(values.flat[0], "calendar")
+    is_cftime = bool(values.size) and all(hasattr(date, "calendar") for date in values.flat)
     if variable.dtype.kind == "M" or is_cftime or (kind == "string" and variable.dtype == object):
         return variable
     if kind in ("integer", "floating", "mixed-integer-float", "boolean", "bytes"):

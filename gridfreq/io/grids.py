@@ -129,8 +129,8 @@ def _with_dates(data: xr.Dataset, options: ReadOptions) -> xr.Dataset:
             bounds.attrs = shared | bounds.attrs
     for name, variable in list(data.variables.items()):
         attrs = dict(variable.attrs)
-        numbers = variable.dtype.kind in "iuf" and (name in data.coords or variable.ndim < 2)
-        if numbers and stamps.has_origin(attrs.get("units")):
+        is_series = name not in data.coords and variable.ndim > 1 and time in variable.dims
+        if variable.dtype.kind in "iuf" and not is_series and stamps.has_origin(attrs.get("units")):
             units, calendar = attrs.pop("units"), str(attrs.pop("calendar", ""))
             try:
                 dates = stamps.decode_offsets(variable.values, units, calendar, name)

@@ -32,6 +32,8 @@ def decode_offsets(values: Array, units: str, calendar: str, name: Hashable) -> 
     from UTC gives local time.
     """
     calendar = calendar_name(calendar)
+    if values.dtype == np.int64 and (no_date := values == np.iinfo(np.int64).min).any():
+        values = np.where(no_date, np.nan, values)  # this is how xarray writes NaT
     since = _SINCE.match(units)
     start = _ORIGIN.match(since[2]) if since else None
     try:
@@ -66,7 +68,9 @@ def _with_xarray(values: Array, units: str, calendar: str) -> Array:
     attrs = {"units": units, "calendar": calendar}
     with warnings.catch_warnings(action="ignore"):  # about falling back to cftime
         dates = xr.decode_cf(xr.Dataset({"dates": ("step", values.ravel(), attrs)}))["dates"]
-        return dates.values.reshape(values.shape)
+        found = dates.values.reshape(values.shape)
+    # cftime has no NaT, and gives the origin for NaN.
+    return np.where(np.isnan(values), np.nan, found) if found.dtype == object else found
 
 
 def _days(months: Array, day: int, calendar: str) -> Array:

@@ -146,3 +146,28 @@ def test_another_formats_suffix_is_refused(tmp_path, name):
 def test_a_suffix_that_names_no_other_format_gives_netcdf(tmp_path, name):
     path = gridfreq.save(xr.DataArray([1.0, 2.0], name="x"), tmp_path / name)
     assert xr.load_dataset(path, engine="netcdf4").x.values.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+@pytest.mark.parametrize("cells", [{"lat": [50.0], "lon": [14.0, 15]}, {"site": ["a", "b"]}])
+def test_a_droughts_dates_reopen(tmp_path, suffix, calendar, cells):
+    time = xr.date_range("2001", periods=36, freq="MS", calendar=calendar)
+    series = xr.DataArray(1.0, {"time": time, **cells}, ["time", *cells], "flow")
+    series[14:17, ..., 0] = 0
+    gridfreq.save(
+        series.drought.events(threshold=0.5).drought.during(2002), tmp_path / f"d.{suffix}"
+    )
+    with gridfreq.open_dataset(tmp_path / f"d.{suffix}") as found:
+        first, last = found["start"].values.ravel(), found["end"].values.ravel()
+    assert (str(first[0])[:10], str(last[0])[:10]) == ("2002-03-01", "2002-05-01")
+    assert pd.isna(first[1]) if calendar == "standard" else first[1] == ""
+
+
+def test_a_missing_date_in_a_model_calendar_is_not_its_origin(tmp_path):
+    attrs = {"units": "days since 2001-01-01", "calendar": "360_day"}
+    xr.Dataset({"onset": (("y", "x"), [[59, np.nan]], attrs)}).to_netcdf(tmp_path / "d.nc")
+    with gridfreq.open_dataset(tmp_path / "d.nc") as found:
+        date, none = found["onset"].values.ravel()
+    assert (date.month, date.day) == (2, 30)
+    assert pd.isna(none)
