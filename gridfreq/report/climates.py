@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridfreq.cf.conversion import between
 from gridfreq.change.two_fits import ChangeStatus
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
@@ -50,16 +51,10 @@ def of_change(
         with suppress(InputError):  # the sites have no positions
             if first["status"].size > 1:
                 shown = changes if summary is None else summary
-                var = (
-                    "ratio"
-                    if shown["ratio"].count() >= shown["difference"].count() / 2
-                    else "difference"
-                )
-                yield (
-                    "change",
-                    shown.drought.plot.change(var),
-                    f"The change, {' to '.join(labels)}.",
-                )
+                heading = f"The change, {' to '.join(labels)}"
+                figure = shown.drought.plot.change(_mapped(shown, spec))
+                figure.suptitle(heading)
+                yield "change", figure, f"{heading}."
         if site is not None:
             old, new = (fit.isel(site, missing_dims="ignore") for fit in fits)
             figure = old.drought.plot.climates(new, labels=labels, level=changes.attrs["level"])
@@ -110,6 +105,14 @@ def _agreement(summary: xr.Dataset, spec: FitSpec, period: str) -> str:
         f"At least 80 % of them agree in its sign in {(known >= 0.8).sum():,} of {known.size:,} "
         "cells."
     )
+
+
+def _mapped(changes: xr.Dataset, spec: FitSpec) -> str:
+    """The ratio, unless most cells lack one, or it would depend on a temperature scale's zero."""
+    units = spec.quantity.units
+    is_temperature = units is not None and between(units, "K") is not None
+    has_ratios = changes["ratio"].count() >= changes["difference"].count() / 2
+    return "ratio" if has_ratios and not is_temperature else "difference"
 
 
 def of_attribution(

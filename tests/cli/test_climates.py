@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from support import run, shared
 
 import gridfreq
+from gridfreq.report import climates
 
 
 def command(capsys, *arguments):
@@ -105,3 +106,13 @@ def test_covariates_come_from_a_file_of_their_own(tmp_path):
     slope = np.polyfit(warming[heat.index], heat, 1)[0]
     found = xr.load_dataset(tmp_path / "a" / "attribution.nc")
     assert_allclose(found.intensity_change, slope * (warming[2018] + 1), 1e-6)
+
+
+@pytest.mark.parametrize(("units", "shown"), [("K", "(K)"), ("degC", "C)"), ("mm", "(%)")])
+def test_the_map_names_its_periods_and_gives_temperatures_in_degrees(runoff, units, shown):
+    series = (runoff + 1).assign_attrs(units=units)
+    fits = [half.drought.fit(dist="normal") for half in (series[:480], series[480:])]
+    finding = climates.of_change(fits[0].drought.change(fits[1], [20]), None, fits, ["old", "new"])
+    _, figure, _ = next(iter(finding.figures))
+    assert figure.get_suptitle() == "The change, old to new"
+    assert any(axis.get_xlabel().endswith(shown) for axis in figure.axes)
