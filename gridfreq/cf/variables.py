@@ -48,7 +48,7 @@ def variable_name(data: xr.Dataset, var: Hashable | None) -> Hashable:
             "gridfreq.open_dataset, or pass group=."
         )
     if var is None and len(names) != 1:
-        raise InputError(f"Name the variable to use: one of {listed}.")
+        raise InputError(f"Name the variable to use: pass var= with one of {listed}.")
     if var is not None and (not isinstance(var, Hashable) or var not in data.data_vars):
         raise InputError(f"There is no variable {var!r}: choose one of {listed}.")
     return names[0] if var is None else var

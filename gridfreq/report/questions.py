@@ -8,6 +8,7 @@ import numpy as np
 
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
+from gridfreq.report import words
 from gridfreq.report.findings import Findings
 from gridfreq.severity.rarity import in_words
 
@@ -22,7 +23,7 @@ def rarity_sentences(findings: Findings) -> Iterator[str]:
     if not known.size:
         yield f"No cell has both a fit and an observation in {when}."
     elif periods.size > 1:
-        shares = (f"{100 * (known > years).mean():.0f} %" for years in (10, 100))
+        shares = (words.percent((known > years).mean()) for years in (10, 100))
         yield (
             f"In {when}, the event was rarer than once in 10 years in {next(shares)} of the cells, "
             f"and rarer than once in 100 years in {next(shares)}."

@@ -173,3 +173,20 @@ def test_the_atlas_goes_to_a_cluster_map_and_pooled_levels(tmp_path, capsys):
     assert "5413 of 10032 cells fitted" in capsys.readouterr().out
     assert pd.read_csv(tmp_path / "regions.csv").region_size.sum() == 5413
     assert (tmp_path / "regions.png").stat().st_size > 50_000
+
+
+def test_a_file_of_several_variables_is_refused_with_the_flag_to_pass(small, tmp_path):
+    data = xr.load_dataset(small)
+    data.assign(other=data.pdsi).to_netcdf(tmp_path / "in.nc")
+    with pytest.raises(SystemExit, match="pass --var with one of pdsi, other"):
+        run("run", tmp_path / "in.nc", "--out", tmp_path / "out")
+
+
+def test_one_rare_cell_of_many_is_not_rounded_to_none(tmp_path, capsys):
+    values = np.random.default_rng(0).normal(50, 1, (40, 250))
+    values[-1] = [60, *[50] * 249]
+    xr.DataArray(values, {"year": range(1961, 2001)}, ["year", "cell"], "x").to_netcdf(
+        tmp_path / "x.nc"
+    )
+    run("run", tmp_path / "x.nc", "--dist", "normal", "--event", 2000, "--out", tmp_path / "out")
+    assert "once in 10 years in 0.4 % of the cells" in capsys.readouterr().out
