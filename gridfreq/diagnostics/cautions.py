@@ -122,9 +122,21 @@ def _drifting_runoff(seen: Evidence) -> Iterator[str]:
 def _few_values(seen: Evidence) -> Iterator[str]:
     values = "events" if seen.spec.model.tail == "upper" else "minima above 0"
     yield from seen.among(
-        seen.fit.get("effective_n", seen.fit["n"]) < FEW_VALUES,
+        (seen.fit.get("effective_n", seen.fit["n"]) < FEW_VALUES) & ~_is_ungauged(seen),
         f"the record has fewer than {FEW_VALUES} {values}, too few to pin down the tail. Go by the "
         "interval, and pool sites or use a law with fewer parameters.",
+    )
+
+
+def _is_ungauged(seen: Evidence) -> xr.DataArray:
+    return (seen.fit["n_blocks"] == 0) & (seen.fit["n"] == 0) & ("index" in seen.fit)
+
+
+def _ungauged(seen: Evidence) -> Iterator[str]:
+    yield from seen.among(
+        _is_ungauged(seen),
+        "there is no record, so the levels rest on the index that was given. Their limits take it "
+        "as exact, and are too narrow: try your way of estimating it on the gauged sites.",
     )
 
 
@@ -185,6 +197,7 @@ CAUTIONS: tuple[Callable[[Evidence], Iterator[str]], ...] = (
     _cut_by_gaps,
     _drifting_runoff,
     _few_values,
+    _ungauged,
     _borrowed,
     _unsuited_model,
     _far_beyond,

@@ -83,3 +83,12 @@ def test_only_a_grid_has_cells():
     one = series.drought.fit(dist="gamma", shrink=True).isel(cell=0)
     assert has(one, "Here the record has too few events for a fit of its own")
     assert not has(one, "cell")
+
+
+@pytest.mark.parametrize("pooling", [{"regions": 1}, {"neighbours": 4}])
+def test_an_ungauged_site_is_not_told_that_its_record_is_short(pooling):
+    sites = annual(np.random.default_rng(0).gamma(3, size=(60, 6)))
+    sites = sites.assign_coords(lon=("cell", np.arange(6.0)), lat=("cell", np.zeros(6)))
+    fit = sites.where(sites.lon > 0).drought.fit(dist="gamma", index=3, **pooling)
+    assert has(fit, "In 1 of 6 fitted sites there is no record")
+    assert not has(fit, "fewer than 20")
