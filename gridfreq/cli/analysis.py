@@ -74,9 +74,12 @@ def per_cell_inputs(
 
 
 def form_regions(
-    fit: xr.Dataset, inputs: Mapping[str, xr.DataArray], settings: Settings
+    fit: xr.Dataset,
+    inputs: Mapping[str, xr.DataArray],
+    settings: Settings,
+    index: xr.DataArray | None = None,
 ) -> Regional | None:
-    """Stage 2: each cell's region, if regions are asked for."""
+    """Stage 2: each cell's region, if regions are asked for. `index` is that of ``--index``."""
     if settings.regions is None:
         return None
     if settings.regions_are_given:
@@ -85,7 +88,8 @@ def form_regions(
     if not usable.any():
         raise InputError("No cell can be fitted, so none can be pooled: omit --regions to see why.")
     if settings.regions == 1:
-        return Regional(usable.astype(np.int32))
+        inside = usable if index is None else usable | index.notnull()
+        return Regional(inside.astype(np.int32))
     traits = xr.Dataset(
         {
             f"trait {number}": trait.where(usable).assign_attrs(Quantity.of(trait).attrs())

@@ -18,6 +18,7 @@ from gridfreq.cli import (
     resuming,
     runfile,
     selection,
+    ungauged,
 )
 from gridfreq.cli.computing import computing
 from gridfreq.cli.drafts import SUFFIXES, Drafts
@@ -136,6 +137,8 @@ def _job_by_measure(job: Job) -> list[Job]:
     """A whole run for each of ``--measures``, none of which starts if a folder is in the way."""
     if job.settings.measure != "deficit" or not questions.finds_events(job.settings):
         raise InputError("--measures needs --threshold or --quantile, and no --measure.")
+    if job.settings.index is not None:
+        raise InputError("Each measure has an index of its own: omit --measures or --index.")
     parts = []
     for measure in dict.fromkeys(job.settings.measures or []):
         require_choice("measures", measure, MEASURES)
@@ -159,13 +162,16 @@ def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) ->
     candidates = comparing.candidates(series, lazy_fit, settings)
     require_exportable(lazy_fit, settings.format)
     inputs = analysis.per_cell_inputs(data, open_input, settings, lazy_fit["status"])
+    index = ungauged.given_index(data, open_input, settings, lazy_fit["status"])
     observed = questions.observed(series, lazy_fit, settings)
     questions.by_duration(series.chunk(), settings, {})  # refuses what is wrong, at once
     drafts.stack.enter_context(computing(settings))
     fit = at_site = drafts.keep("fit", lazy_fit, publish=not settings.pools)
-    regional = analysis.form_regions(at_site, inputs, settings)
+    regional = analysis.form_regions(at_site, inputs, settings, index)
     if pooling := analysis.pooling(regional, inputs, settings):
-        fit = drafts.keep("fit", at_site.drought.regionalize(**pooling))
+        fit = drafts.keep("fit", at_site.drought.regionalize(**pooling, index=index))
+    if index is not None:
+        ungauged.warn_if_unused(index, fit)
     fit, climate = change.at_chosen(fit, settings)
     trend = change.trend_of(at_site, settings)
     rarity = observed and drafts.keep("rarity", questions.rarity_of(observed, fit, settings))

@@ -231,6 +231,13 @@ class Settings:
         nargs="+",
         metavar="NAME",
     )
+    index: list[str] | None = _option(
+        "regions",
+        "give levels to sites with no record, from their estimated index: a variable of the "
+        "input, or a number for each such site",
+        nargs="+",
+        metavar="NAME|SITE=NUMBER",
+    )
     clustering: str = _option("regions", "the method", "kmeans", choices=tuple(CLUSTERINGS))
     weights: str = _option("regions", "of the sites", "length", choices=("length", "equal"))
 
