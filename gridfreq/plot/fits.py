@@ -277,7 +277,7 @@ class _SiteFit:
 
     def label(self, pattern: str = "{}") -> str:
         attrs = FitSpec.of(self.fit).quantity.attrs(pattern)
-        return style.label(xr.DataArray(0, attrs=attrs), width=38)
+        return style.label(xr.DataArray(0, attrs=attrs), width=28)
 
     def band(self, longest: float | None, level: float | None, options: Any) -> xr.Dataset:
         """Levels along a fine axis of periods, with limits if they are wanted and can be had."""

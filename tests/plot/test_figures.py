@@ -210,3 +210,16 @@ def test_a_figure_is_drawn_on_the_given_axes(sites, name, count, source, options
     assert getattr(plot, name)(ax=axes, **options) is figure
     assert plt.get_fignums() == [figure.number]
     assert all(axis.has_data() for axis in np.ravel(axes))
+
+
+def test_the_long_labels_of_a_low_flow_fit_do_not_run_into_each_other():
+    time = xr.date_range("1991", "2020-12-31")
+    attrs = {"long_name": "gauged daily flow", "units": "m3 s-1"}
+    flow = xr.DataArray(
+        np.random.default_rng(0).gamma(3, size=len(time)), {"time": time}, attrs=attrs
+    )
+    fit = flow.drought.block_minima(smooth=7).drought.fit(model="minima")
+    figure = fit.drought.plot.overview(level=None)
+    figure.draw_without_rendering()
+    for axis in figure.axes:
+        assert axis.yaxis.label.get_window_extent().height < 1.05 * axis.get_window_extent().height
