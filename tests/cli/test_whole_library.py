@@ -187,7 +187,7 @@ def test_help_starts_with_examples(capsys, command):
 
 
 @pytest.mark.slow
-def test_a_terminal_shows_the_time_left_and_ctrl_c_leaves_nothing(tmp_path):
+def test_a_terminal_shows_the_time_left_and_ctrl_c_leaves_no_results(tmp_path):
     pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
     annual(np.random.default_rng(0).gumbel(size=(100, 20_000))).to_netcdf(tmp_path / "in.nc")
     screen, terminal = pty.openpty()
@@ -206,7 +206,10 @@ def test_a_terminal_shows_the_time_left_and_ctrl_c_leaves_nothing(tmp_path):
     os.close(screen)
     assert process.returncode == 1
     assert b"Traceback" not in shown
-    assert [path.name for path in tmp_path.iterdir()] == ["in.nc"]
+    # Whether a part was worth keeping for --resume depends on the speed of the machine.
+    left = {path.name for path in tmp_path.iterdir()} - {"in.nc"}
+    assert len(left) == (b"--resume" in shown)
+    assert all(name.encode() in shown for name in left)
 
 
 def test_a_run_prints_the_levels_of_a_gauge_but_not_of_a_grid(grid, tmp_path, capsys):
