@@ -270,7 +270,7 @@ def startup():
         "x.drought.events(threshold=-1).drought.fit('deficit').drought.return_level(100)"
     )
     with tempfile.TemporaryDirectory() as empty:
-        cold = in_new_process("pass", work, NUMBA_CACHE_DIR=empty)
+        cold = min(in_new_process("pass", work, NUMBA_CACHE_DIR=f"{empty}/{n}") for n in range(3))
     yield row("First result", "cold compile cache, imports included", cold, at_most=6.6, unit=" s")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from gridfreq import _kernels
+from gridfreq._blockwise import slabs
 from gridfreq._types import Array, Arrays
 from gridfreq.distributions import Law, LMoments, Parameters
 from gridfreq.fits.pivot_tables import (
@@ -28,6 +29,8 @@ from gridfreq.models import zero_bound
 _MOST_SITES, _FEWEST_OF_MOST_SITES, _MOST_VALUES = 48, 12, 3000
 #: A longer tail raises the mean, the L-CV and the L-skewness, so their errors are correlated.
 _WITH_THE_MEAN, _BETWEEN_RATIOS = 0.3, 0.7
+#: Moving a law's L-moments takes about so many times the memory of the steps around it.
+_TEMPORARIES = 8
 
 
 def serves(spec: FitSpec) -> bool:
@@ -59,37 +62,44 @@ class Errors:
         rows = np.flatnonzero(np.any(errors[1:] != 0, axis=0))
         if not rows.size:
             return laws
-        law, bound, laws = spec.law.of_moments, spec.location, laws.map(np.array)
-        usual, l1_se, t_se, t3_se, t_shift, t3_shift = errors[:, rows, None]
-        count = laws.scale.shape[1]
+        laws, count = laws.map(np.array), laws.scale.shape[1]
         scores = scipy.special.ndtri((np.arange(count) + 0.5) / count)
         first, second, third = np.random.default_rng([seed, 1]).permuted([scores] * 3, axis=1)
         second = _WITH_THE_MEAN * first + np.sqrt(1 - _WITH_THE_MEAN**2) * second
         third = _BETWEEN_RATIOS * second + np.sqrt(1 - _BETWEEN_RATIOS**2) * third
-
-        own = laws.map(lambda values: values[rows])
-        shapes = law.shapes(own)
-        unit_l1, unit_l2 = law.standard_l1_l2(*shapes)
-        l1, l2 = own.location + own.scale * unit_l1, own.scale * unit_l2
-        # An index is off by a factor. A mean that is small beside its error is no index.
-        index = l1 - (bound or 0)
-        is_index = (bound is not None) | ((index > l2) & (usual > 0) & (law is spec.law))
-        factor = np.where(is_index, np.exp(first * np.minimum(l1_se / usual, 2)), 1)
-        l1 = np.where(is_index, l1 + index * (factor - 1), l1 + first * l1_se)
-        l2 = l2 * factor * np.exp(np.log1p(t_shift) + second * t_se)
-        ratios = []
-        if bound is None and law.n_shapes:
-            ratios.append(np.clip(law.standard_t3(*shapes) + t3_shift + third * t3_se, -0.95, 0.95))
-        if bound is None and law.standard_t4 and law.n_shapes == 2:
-            ratios.append(law.standard_t4(*shapes))
-        moved = law.from_lmoments(LMoments(l1, l2, *ratios), bound)
-        if zero_bound.applies(spec.estimator):
-            moved = spec.law_with(LMoments(l1, l2, *ratios), None, own.location >= 0)
-        # A tail with no mean has no L-moments, and stays as it is.
-        found = np.isfinite(moved.scale) & ~(law.shape_is_tail_index & (own.shape >= 1))
-        for values, new, old in zip(laws, moved, own, strict=True):
-            values[rows] = np.where(found, new, old)
+        for run in slabs(len(rows), _TEMPORARIES * count):
+            own = Parameters(*(values[rows[run]] for values in laws))
+            moved = _moved(own, errors[:, rows[run], None], (first, second, third), spec)
+            for values, new in zip(laws, moved, strict=True):
+                values[rows[run]] = new
         return laws
+
+
+def _moved(own: Parameters, errors: Array, scores: tuple[Array, ...], spec: FitSpec) -> Parameters:
+    """Laws whose mean, L-CV and L-skewness are off by these standard `scores` of their `errors`."""
+    law, bound = spec.law.of_moments, spec.location
+    usual, l1_se, t_se, t3_se, t_shift, t3_shift = errors
+    first, second, third = scores
+    shapes = law.shapes(own)
+    unit_l1, unit_l2 = law.standard_l1_l2(*shapes)
+    l1, l2 = own.location + own.scale * unit_l1, own.scale * unit_l2
+    # An index is off by a factor. A mean that is small beside its error is no index.
+    index = l1 - (bound or 0)
+    is_index = (bound is not None) | ((index > l2) & (usual > 0) & (law is spec.law))
+    factor = np.where(is_index, np.exp(first * np.minimum(l1_se / usual, 2)), 1)
+    l1 = np.where(is_index, l1 + index * (factor - 1), l1 + first * l1_se)
+    l2 = l2 * factor * np.exp(np.log1p(t_shift) + second * t_se)
+    ratios = []
+    if bound is None and law.n_shapes:
+        ratios.append(np.clip(law.standard_t3(*shapes) + t3_shift + third * t3_se, -0.95, 0.95))
+    if bound is None and law.standard_t4 and law.n_shapes == 2:
+        ratios.append(law.standard_t4(*shapes))
+    moved = law.from_lmoments(LMoments(l1, l2, *ratios), bound)
+    if zero_bound.applies(spec.estimator):
+        moved = spec.law_with(LMoments(l1, l2, *ratios), None, own.location >= 0)
+    # A tail with no mean has no L-moments, and stays as it is.
+    found = np.isfinite(moved.scale) & ~(law.shape_is_tail_index & (own.shape >= 1))
+    return moved.where(found, own)
 
 
 def plausible_laws(cells: Arrays, spec: FitSpec, count: int, seed: int) -> tuple[Parameters, Array]:
