@@ -1,10 +1,11 @@
 """The speed of BILAN. Usage: ``python benchmarks/bilan.py [NAME ...]``, on an idle machine."""
 
-from harness import DATA, best, need, row, run  # isort: skip (it limits the threads)
+from harness import DATA, best, in_turns, need, row, run  # isort: skip (it limits the threads)
 
 import math
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -67,12 +68,11 @@ def runs():
     ours = hydrology.bilan(*weather, variables="runoff").runoff
     np.testing.assert_allclose(ours[: len(rows)], loop(False, np.ndarray.tolist), atol=1e-9)
     for work, names in (("runoff", "runoff"), ("every flux and store", None)):
-        seconds = best(lambda names=names: hydrology.bilan(*weather, variables=names), 3, CLOCK)
+        loops = [partial(loop, names is None, read) for read in (np.asarray, np.ndarray.tolist)]
+        works = [partial(hydrology.bilan, *weather, variables=names), *loops]
+        seconds, *plain = in_turns(works, 9, CLOCK)
         each = 1e9 * seconds / ours.size
-        on_arrays, on_lists = (
-            1e9 * best(lambda n=names, r=read: loop(n is None, r), 3, CLOCK) / ours[:60].size
-            for read in (np.asarray, np.ndarray.tolist)
-        )
+        on_arrays, on_lists = (1e9 * own / ours[: len(rows)].size for own in plain)
         detail = (
             f"{each:.1f} ns a step; the loop {on_arrays:,.0f} ns, "
             f"or {on_lists:,.0f} ns on lists ({on_lists / each:.0f}×)"

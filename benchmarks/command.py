@@ -4,25 +4,26 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from harness import ATLAS, best, need, row, run
+from harness import ATLAS, in_turns, need, row, run
 
 FLAGS = "--var pdsi --threshold -1 --dist gpd --periods 50 100 500 --overwrite"
 #: An installed package has its bytecode, which the first run of each command writes.
 ENVIRONMENT = {name: v for name, v in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 
-def seconds(*arguments, repeats):
+def python(*arguments):
     command = [sys.executable, *map(str, arguments)]
-    options = {"check": True, "capture_output": True, "env": ENVIRONMENT}
-    return best(lambda: subprocess.run(command, **options), repeats)
+    return partial(subprocess.run, command, check=True, capture_output=True, env=ENVIRONMENT)
 
 
 def atlas():
-    load = seconds("-c", f"import xarray; xarray.load_dataset({str(need(ATLAS))!r})", repeats=3)
+    loading = python("-c", f"import xarray; xarray.load_dataset({str(need(ATLAS))!r})")
     with tempfile.TemporaryDirectory() as out:
-        whole = seconds("-m", "gridfreq", "run", ATLAS, *FLAGS.split(), "--out", out, repeats=3)
+        command = python("-m", "gridfreq", "run", ATLAS, *FLAGS.split(), "--out", out)
+        load, whole = in_turns([loading, command], 7)
         sizes = {path.name: path.stat().st_size / 1e6 for path in Path(out).iterdir()}
     written, read = sum(sizes.values()), ATLAS.stat().st_size / 1e6
     return [
@@ -33,8 +34,7 @@ def atlas():
 
 
 def start():
-    bare = seconds("-c", "import xarray", repeats=9)
-    helped = seconds("-m", "gridfreq", "--help", repeats=9)
+    bare, helped = in_turns([python("-c", "import xarray"), python("-m", "gridfreq", "--help")], 9)
     detail = f"{helped:.2f} s, importing xarray {bare:.2f} s"
     return [row("gridfreq --help", detail, helped / bare, at_most=1.3)]
 

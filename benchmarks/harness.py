@@ -28,13 +28,19 @@ def need(path):
 
 def best(work, repeats=5, clock=time.perf_counter):
     """The shortest of several timings, after one run to warm up."""
-    work()
-    timings = []
-    for _ in range(repeats):
+    return in_turns([work], repeats, clock)[0]
+
+
+def in_turns(works, repeats=5, clock=time.perf_counter):
+    """`best` of each work. They take turns, so that a slow spell of the machine hits them alike."""
+
+    def seconds(work):
         start = clock()
         work()
-        timings.append(clock() - start)
-    return min(timings)
+        return clock() - start
+
+    rounds = [[seconds(work) for work in works] for _ in range(1 + repeats)]
+    return [min(timings) for timings in zip(*rounds[1:], strict=True)]
 
 
 def row(work, detail, figure, *, at_least=None, at_most=None, unit="×"):

@@ -1,6 +1,6 @@
 """The speed targets. Usage: ``python benchmarks/speed.py [NAME ...]``, on an idle machine."""
 
-from harness import ATLAS, DATA, best, need, row, run  # isort: skip (it limits the threads)
+from harness import ATLAS, DATA, best, in_turns, need, row, run  # isort: skip (it limits the threads)
 
 import os
 import shutil
@@ -33,10 +33,12 @@ def against_xclim(work, method, theirs, their_cells, target):
         from xclim.indices.stats import fa
 
     data = gev_maxima(20_000, 100)
-    ours = best(lambda: data.drought.fit(dist="gev", method=method).drought.return_level(PERIODS))
+    works = [
+        lambda: data.drought.fit(dist="gev", method=method).drought.return_level(PERIODS),
+        lambda: fa(data[:, :their_cells], PERIODS, **theirs),
+    ]
     with warnings.catch_warnings(action="ignore"):
-        loop = best(lambda: fa(data[:, :their_cells], PERIODS, **theirs), 2) / their_cells
-    ours /= 20_000
+        ours, loop = np.divide(in_turns(works), [20_000, their_cells])
     yield row(
         work,
         f"{1e6 * ours:.1f} µs a cell; xclim {1e6 * loop:,.0f} µs",
@@ -88,13 +90,13 @@ def events():
 
 
 def against_loading(work, finish, target):
-    load = best(lambda: xr.load_dataset(need(ATLAS)), 9)
+    loading = partial(xr.load_dataset, need(ATLAS))
 
     def analyse():
         with gridfreq.open_dataset(ATLAS) as atlas:
             return finish(atlas.drought.events("pdsi", threshold=-1)).compute()
 
-    seconds = best(analyse, 9 if target < 10 else 2)
+    load, seconds = in_turns([loading, analyse], 9 if target < 10 else 3)
     yield row(work, f"{seconds:.2f} s; loading {load:.2f} s", seconds / load, at_most=target)
 
 

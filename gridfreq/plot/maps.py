@@ -228,7 +228,7 @@ def _graticule(axis: Any, view: View, lon: Array) -> None:
         # Left alone, cartopy takes a view across 180 degrees for the whole globe.
         ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(lon.min() - 2, lon.max() + 2)
         meridians = np.unique(180 - (180 - np.asarray(ticks)) % 360)
-    axis.gridlines(
+    graticule = axis.gridlines(
         xlocs=meridians,
         draw_labels={} if view.is_global else {"bottom": "x", "left": "y"},
         x_inline=False,
@@ -240,3 +240,4 @@ def _graticule(axis: Any, view: View, lon: Array) -> None:
         xlabel_style={"size": 8},
         ylabel_style={"size": 8},
     )
+    graticule.n_steps = 25  # cartopy adds points where a line bends, and each step is slow

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gridfreq._blockwise import slabs
 from gridfreq._types import Array
 from gridfreq.cf.meaning import BLOCK_START
 from gridfreq.fits.records import block_lengths
@@ -82,13 +83,15 @@ def _worst_blocks(places: Places) -> tuple[Array, Array]:
     count = min(count, max(_OBSERVED // len(places.numbers), _LEAST_OBSERVED))
     if not count:
         return np.empty(0), np.empty(0)
-    keys = np.where(places.is_event, -places.sign * places.extremes, np.inf)
-    worst = np.argpartition(keys, count - 1, axis=1)[:, :count]
-    worst = np.take_along_axis(worst, np.take_along_axis(keys, worst, 1).argsort(axis=1), 1)
-    keys = np.take_along_axis(keys, worst, 1)
-    return np.where(np.isinf(keys), np.nan, -places.sign * keys), places.fit[BLOCK_START].values[
-        worst
-    ]
+    sizes, blocks = [], []
+    for rows in slabs(*places.extremes.shape):
+        keys = np.where(places.is_event[rows], -places.sign * places.extremes[rows], np.inf)
+        worst = np.argpartition(keys, count - 1, axis=1)[:, :count]
+        worst = np.take_along_axis(worst, np.take_along_axis(keys, worst, 1).argsort(axis=1), 1)
+        keys = np.take_along_axis(keys, worst, 1)
+        sizes.append(np.where(np.isinf(keys), np.nan, -places.sign * keys))
+        blocks.append(places.fit[BLOCK_START].values[worst])
+    return np.concatenate(sizes), np.concatenate(blocks)
 
 
 def _map(places: Places) -> dict[str, Any] | None:

@@ -57,9 +57,9 @@ def _at_one_place(answer: Answer, row: int) -> pd.DataFrame:
 
 def _over_places(answer: Answer, fitted: Array) -> pd.DataFrame:
     places = answer.places
-    marks = places.levels_at(np.array([HIT_PERIOD]))[fitted]
-    values = places.extremes[fitted]
-    hit = (places.sign * values > places.sign * marks) & places.is_event[fitted]
+    is_worse = np.greater if places.sign > 0 else np.less
+    hit = is_worse(places.extremes, places.levels_at(np.array([HIT_PERIOD])))
+    hit = (hit & places.is_event)[fitted]
     counts = hit.sum(axis=0)
     blocks = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     blocks = blocks[: max(_WEIGHED_VALUES // len(fitted), 4 * _LISTED)]
@@ -77,7 +77,7 @@ def _over_places(answer: Answer, fitted: Array) -> pd.DataFrame:
     for column, block in enumerate(blocks):
         among = fitted[hit[:, block]]
         row = among[np.argsort(periods[among, column], kind="stable")[len(among) // 2]]
-        observed = np.count_nonzero(np.isfinite(values[:, block]))
+        observed = np.count_nonzero(np.isfinite(places.extremes[fitted, block]))
         size = places.extremes[row, [block]]
         rows.append(
             [
