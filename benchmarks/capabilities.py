@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import xarray as xr
-from scale import PERIODS, make_store, on_new_cluster
+from scale import MONTHS, PERIODS, make_store, on_new_cluster
 
 import gridfreq
 
@@ -22,7 +22,9 @@ def deficits(data, **options):
     return data.drought.events("spi", threshold=-1).drought.fit("deficit", dist="gpd", **options)
 
 
-def growth(name, analysis, memory_at_most=1.5):
+def on_two_stores(analysis, largest):
+    """The graph's tasks, and the figures of the run, on a store and on one four times as large."""
+
     def work(store):
         with gridfreq.open_dataset(store, scratch=store.parent / "scratch") as data:
             result = xr.merge([analysis(data)])
@@ -30,15 +32,20 @@ def growth(name, analysis, memory_at_most=1.5):
             gridfreq.save(result, store.parent / "result.nc")
 
     tasks, runs = [], []
-    for gigabytes in (GIGABYTES / 4, GIGABYTES):
+    for gigabytes in (largest / 4, largest):
         with tempfile.TemporaryDirectory() as folder:
             make_store(store := Path(folder) / "spi.zarr", gigabytes, by_map=False)
             runs.append(on_new_cluster(work, store))
+    return tasks, runs
+
+
+def growth(name, analysis):
+    tasks, runs = on_two_stores(analysis, GIGABYTES)
     yield row(f"{name}: tasks", f"{tasks[0]:,} to {tasks[1]:,}", tasks[1] / tasks[0], at_most=4.5)
-    for whose, figure, most in (("in all", "memory", memory_at_most), ("client", "client", 1.5)):
+    for whose, figure in (("in all", "memory"), ("client", "client")):
         small, large = (figures[figure] for figures in runs)
         detail = f"{small:.2f} to {large:.2f} GB, in {runs[1]['seconds']:.0f} s"
-        yield row(f"{name}: memory, {whose}", detail, large / small, at_most=most)
+        yield row(f"{name}: memory, {whose}", detail, large / small, at_most=1.5)
 
 
 def intervals():
@@ -46,10 +53,16 @@ def intervals():
 
 
 def shrinkage():
+    """One task holds a table of all cells, so these workers cannot take the larger store."""
+
     def analysis(data):
         return deficits(data, shrink=True).drought.return_level(PERIODS)
 
-    yield from growth("Shrinkage", analysis)
+    tasks, (small, large) = on_two_stores(analysis, 0.8)
+    yield row("Shrinkage: tasks", f"{tasks[0]:,} to {tasks[1]:,}", tasks[1] / tasks[0], at_most=4.5)
+    each = (large["memory"] - small["memory"]) * 1e6 / (0.6e9 / 4 / MONTHS)
+    detail = f"{small['memory']:.2f} to {large['memory']:.2f} GB"
+    yield row("Shrinkage: memory for each further cell", detail, each, at_most=1, unit=" kB")
 
 
 def low_flows():

@@ -31,6 +31,16 @@ def memory_limit() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
+def worker_memory_limit() -> float | None:
+    """The bytes that the smallest worker may use, if a dask cluster is at work and limits them."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return None
+    with suppress(ValueError):  # there is no client
+        workers = distributed.default_client().scheduler_info().get("workers", {}).values()
+        return min(filter(None, (worker["memory_limit"] for worker in workers)), default=None)
+    return None
+
+
 def require_room(size: float, what: str, cure: str) -> None:
     """Refuse `what`, which takes `size` bytes at once, if that is more than there is."""
     if size > _SMALL_BYTES and size > (limit := memory_limit()):

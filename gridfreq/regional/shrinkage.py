@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gridfreq._blockwise import Output, cell_numbers, empty_outputs, map_table
+from gridfreq._memory import worker_memory_limit
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import SAME, describe
 from gridfreq.cf.variables import Data
@@ -54,6 +55,8 @@ _TOO_FEW = (Status.NO_EVENTS, Status.TOO_FEW_EVENTS, Status.CONSTANT_SAMPLE)
 _MOST_EXPECTED = 5
 #: Larger records are simulated at this size, and their errors scaled down.
 _LARGEST_SIMULATED = 200
+#: The memory that each cell with data takes, in the one task that shrinks the map.
+_CELL_BYTES = 4000
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Shrinkage(SitePooling):
                 "fit the series itself."
             )
         warn_if_members_are_stacked(fit)
+        _warn_if_workers_are_small(fit["status"])
         fit = rename_clashing_dims(fit, list(_OWN))
         inputs = site_inputs(fit) | self._places(fit)
         inputs |= {"noise": site_noise(fit), "signed": has_negative_values(fit)}
@@ -141,6 +145,17 @@ class Shrinkage(SitePooling):
         laws = dict(zip(law.parameter_names, errors.added_to(drawn, spec, seed), strict=False))
         occurrence = spec.model.draw_occurrence_over(cells, cells["effective_time"], count, seed)
         return laws | occurrence, unreached
+
+
+def _warn_if_workers_are_small(like: xr.DataArray) -> None:
+    """A lazy fit does not tell how much is sea, so the work may still succeed."""
+    limit, size = like.chunks and worker_memory_limit(), _CELL_BYTES * like.size
+    if limit and size > 0.7 * limit:  # a worker needs the rest for itself
+        warn(
+            f"Shrinkage takes up to {size / 1e9:,.1f} GB on one worker, and a worker has "
+            f"{limit / 1e9:,.1f} GB. If the workers die, give them more memory, or shrink one "
+            "part of the map at a time."
+        )
 
 
 def _grid_places(like: xr.DataArray) -> dict[str, xr.DataArray]:
