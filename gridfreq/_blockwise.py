@@ -18,6 +18,8 @@ from gridfreq._types import Array, Arrays
 CHUNK_BYTES = 32 * 2**20
 #: Values handled at once within a chunk, so that temporaries stay in the processor's cache.
 SLAB_VALUES = 2**18
+#: The job for a record of more steps than this is sent to each worker once, and not with each task.
+_LONG_RECORD = 5000
 
 
 @dataclass(frozen=True)
@@ -258,6 +260,7 @@ class _Job:
 
 def _run_lazily(job: _Job, *arrays: Any) -> tuple[Any, ...]:
     """What dask's apply_gufunc does, less the copy that it makes of every chunk."""
+    import dask
     import dask.array as da
 
     cells = tuple(f"cell {axis}" for axis in range(job.depth))
@@ -267,7 +270,12 @@ def _run_lazily(job: _Job, *arrays: Any) -> tuple[Any, ...]:
         lazy = array if hasattr(array, "dask") else da.from_array(np.asarray(array), chunks=-1)
         arguments += [lazy, cells[: array.ndim - rank] + own]
     meta = np.empty((0,) * len(cells), dtype=object)
-    parts = da.blockwise(partial(_run_in_slabs, job), cells, *arguments, meta=meta, token="cells")
+    task = partial(_run_in_slabs, job)
+    if any(size > _LONG_RECORD for array in arrays for size in array.shape[job.depth :]):
+        # It holds the calendar, and a worker keeps each task's copy until the whole run ends.
+        shared = dask.delayed(job, traverse=False, pure=True)
+        task, arguments = partial(_run_in_slabs), [shared, None, *arguments]
+    parts = da.blockwise(task, cells, *arguments, meta=meta, token="cells")
     results = []
     for number, (name, output) in enumerate(job.outputs.items()):
         new = {f"own {axis}": size for axis, size in enumerate(output.dims.values())}

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import cloudpickle
+import dask.array
 import numpy as np
 import pytest
 import xarray as xr
@@ -76,3 +78,14 @@ def test_the_accessor_is_its_class_although_it_loads_late(kind):
     data = kind()
     assert isinstance(data.drought, kind.drought)
     assert data.drought is data.drought
+
+
+def test_the_tasks_of_a_long_record_do_not_each_carry_its_calendar():
+    days = xr.date_range("1981", periods=14_610)
+    flow = xr.DataArray(
+        dask.array.ones((len(days), 30), chunks=(-1, 1)), {"time": days}, ["time", "i"]
+    )
+    fit = flow.drought.events(quantile=0.2).drought.fit("deficit")
+    (scale,) = dask.optimize(fit["scale"].data)
+    sizes = [len(cloudpickle.dumps(task)) for task in dict(scale.dask).values()]
+    assert 0 < sum(size > 100_000 for size in sizes) < 10
