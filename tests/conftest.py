@@ -39,6 +39,12 @@ def atlas():
 
 
 @pytest.fixture(autouse=True)
+def _runs_are_short(monkeypatch):
+    """What a failed run leaves behind must not depend on the speed of the machine."""
+    monkeypatch.setattr("gridfreq.cli.resuming.SHORT_SECONDS", 1000)
+
+
+@pytest.fixture(autouse=True)
 def _close_figures():
     yield
     import matplotlib.pyplot as plt

@@ -162,6 +162,9 @@ def test_a_full_disk_leaves_the_old_results(store, tmp_path, old_results, form):
         text=True,
     )
     assert done.returncode == 1
-    assert done.stderr.startswith("Error: ")
-    assert len(done.stderr.splitlines()) == 1
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "warm"]
+    *notes, error = done.stderr.splitlines()
+    assert error.startswith("Error: ")
+    # On a slow machine the run lasts long enough to keep its parts, and then it names their folder.
+    left = {path.name for path in tmp_path.iterdir()} - {"out", "warm"}
+    assert len(notes) == len(left) <= 1
+    assert all(name in notes[0] and "--resume" in notes[0] for name in left)
