@@ -58,19 +58,25 @@ def per_cell_inputs(
 ) -> dict[str, xr.DataArray]:
     """Stage 1: the input's variables that ``--regions`` and ``--traits`` name."""
     named = [settings.regions] if settings.regions_are_given else settings.traits or []
-    found = {}
-    for name in map(str, named):
-        try:
-            values = (data if name in data.variables else open_input(name))[name]
-        except (InputError, KeyError):
-            cure = "a number, gap, or " if settings.regions_are_given else ""
-            raise InputError(
-                f"The input has no variable {name!r}: pass {cure}the name of one that has a "
-                "value for each cell."
-            ) from None
-        values = selection.in_space(values, settings)
-        found[name] = conform(values, like, repr(name)).compute()
-    return found
+    cure = "a number, gap, or " if settings.regions_are_given else ""
+    cure += "the name of one that has a value for each cell"
+    return {n: per_cell_input(n, data, open_input, settings, like, cure) for n in map(str, named)}
+
+
+def per_cell_input(
+    name: str,
+    data: xr.Dataset,
+    open_input: Opener,
+    settings: Settings,
+    like: xr.DataArray,
+    cure: str,
+) -> xr.DataArray:
+    """An input variable, on the cells of `like`. `cure` is what to pass if it is absent."""
+    try:
+        values = (data if name in data.variables else open_input(name))[name]
+    except (InputError, KeyError):
+        raise InputError(f"The input has no variable {name!r}: pass {cure}.") from None
+    return conform(selection.in_space(values, settings), like, repr(name)).compute()
 
 
 def form_regions(

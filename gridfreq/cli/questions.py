@@ -145,13 +145,14 @@ def by_duration(
 
 
 def _filled(series: xr.DataArray, settings: Settings) -> xr.DataArray:
+    axis = TimeAxis.of(series, settings.dim)
     if settings.fill is not None:
         filled = series.fillna(settings.fill)
         if settings.index is not None:  # a site with no gauge is not one with no droughts
-            filled = filled.where(series.notnull().any([TimeAxis.of(series, settings.dim).dim]))
+            filled = filled.where(series.notnull().any([axis.dim]))
         series = filled.assign_attrs(series.attrs)
     bridge = 0 if finds_events(settings) else settings.bridge or 0  # `events` does it itself
-    return bridged(series, TimeAxis.of(series, settings.dim), bridge)
+    return bridged(series, axis, bridge)
 
 
 def _peaks(series: xr.DataArray, settings: Settings) -> xr.DataArray:

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from gridfreq.cf.variables import conform
-from gridfreq.cli import selection
-from gridfreq.cli.analysis import Opener
+from gridfreq.cli.analysis import Opener, per_cell_input
 from gridfreq.cli.settings import Settings
 from gridfreq.errors import InputError, warn
 
@@ -28,14 +26,8 @@ def given_index(
     name = settings.index[0]
     if len(settings.index) > 1 or "=" in name:
         return _by_site(settings.index, like)
-    try:
-        values = (data if name in data.variables else open_input(name))[name]
-    except (InputError, KeyError):
-        raise InputError(
-            f"The input has no variable {name!r}: pass as --index one that has a value for each "
-            "site, or SITE=NUMBER."
-        ) from None
-    return conform(selection.in_space(values, settings), like, repr(name)).compute()
+    cure = "as --index one that has a value for each site, or SITE=NUMBER"
+    return per_cell_input(name, data, open_input, settings, like, cure)
 
 
 def warn_if_unused(index: xr.DataArray, fit: xr.Dataset) -> None:
