@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from gridfreq.cf.conversion import between
 from gridfreq.cf.variables import require_result
 from gridfreq.change.two_fits import ChangeStatus, conversion_between
 from gridfreq.errors import require_choice
@@ -23,7 +24,7 @@ from gridfreq.uncertainty.predictive import return_level
 _AGREED = 0.8
 
 
-def change(changes: xr.Dataset, var: str = "ratio", **options: object) -> Figure:
+def change(changes: xr.Dataset, var: str | None = None, **options: object) -> Figure:
     """Map the result of ``change``, ``ensemble_summary`` or ``attribute``, with worse in red.
 
     Cells are hatched where the change is significant after control of the false-discovery rate,
@@ -31,8 +32,9 @@ def change(changes: xr.Dataset, var: str = "ratio", **options: object) -> Figure
 
     Parameters
     ----------
-    var : {"ratio", "difference", "intensity_change", "intensity_change_percent"}
-        The ratio is drawn as a change in per cent.
+    var : {"ratio", "difference", "intensity_change", "intensity_change_percent"}, optional
+        By default the ratio, which is drawn as a change in per cent. For temperatures, whose
+        ratio depends on the zero of their scale, the default is the difference.
     **options
         Those of `map`.
 
@@ -46,6 +48,8 @@ def change(changes: xr.Dataset, var: str = "ratio", **options: object) -> Figure
     >>> figure.get_suptitle() or figure.axes[0].get_title()
     '100-year'
     """
+    if var is None:
+        var = "difference" if _is_of_temperature(changes) else "ratio"
     require_choice(
         "var", var, ("ratio", "difference", "intensity_change", "intensity_change_percent")
     )
@@ -75,6 +79,12 @@ def change(changes: xr.Dataset, var: str = "ratio", **options: object) -> Figure
     colours = "RdBu" if changes.attrs.get("tail") == "lower" else "RdBu_r"
     layers |= {"cmap": colours, "vmin": -reach, "vmax": reach} | options
     return maps.map(values, **layers)
+
+
+def _is_of_temperature(changes: xr.Dataset) -> bool:
+    is_whole = isinstance(changes, xr.Dataset) and "difference" in changes
+    units = changes["difference"].attrs.get("units") if is_whole else None
+    return units is not None and between(units, "K") is not None
 
 
 def climates(

@@ -138,7 +138,7 @@ class Periods(Categories):
 
     def __init__(self, data: xr.DataArray) -> None:
         self.edges = np.ravel(data.attrs["map_classes"])
-        self.label = style.label(data, width=22)
+        self.label = style.label(data, width=22, lines=6)
         words = [f"{low:g} to {high:g}" for low, high in pairwise(self.edges)]
         self.names = dict(
             enumerate([f"under {self.edges[0]:g}", *words, f"over {self.edges[-1]:g}"])

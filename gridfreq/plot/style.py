@@ -43,21 +43,23 @@ def steps(name: str) -> str:
     return f"steps of {name}" if name[0].isdigit() else f"{name}s"
 
 
-def label(data: xr.DataArray, name: str | None = None, width: int = 70, power: int = 0) -> str:
-    """An axis label: the long name, or `name`, in lines of `width`, with ``10 ** power`` units."""
+def label(
+    data: xr.DataArray, name: str | None = None, width: int = 70, power: int = 0, lines: int = 3
+) -> str:
+    """An axis label: the long name, or `name`, in `lines` of `width`, in ``10 ** power`` units."""
     text = str(name or data.attrs.get("long_name", data.name or "value"))
     given = data.attrs.get("units")
     counted = f"{f'10{raised(power)}' * bool(power)} {units(given)}".strip()
     shown = f" ({counted or '–'})" if given or power else ""
     if " " in text or text.isalpha():  # words, not an identifier
         text = text[:1].upper() + text[1:]
-    lines = textwrap.wrap(text, width, max_lines=3, placeholder=" …")
-    return plain("\n".join(lines)) + shown
+    return plain(textwrap.fill(text, width, max_lines=lines, placeholder=" …")) + shown
 
 
 def units(given: object) -> str:
     """Units with their powers raised; empty if there are none."""
     text = "" if given in (None, "1") else plain(given)
+    text = re.sub(r"\bdeg(?=[CF]\b)", "°", text)
     return re.sub(r"(?<=[a-zA-Z])(?:\^|\*\*)?(-?\d+)", lambda power: raised(power[1]), text)
 
 

@@ -170,3 +170,28 @@ def test_the_legend_of_a_change_map_covers_nothing(own_axes):
     assert not box.overlaps(axis.bbox)
     assert not box.overlaps(bar.xaxis.label.get_window_extent())
     assert box.y0 >= 0
+
+
+@pytest.mark.parametrize(
+    ("units", "var", "shown"),
+    [("degC", None, "°C"), ("K", None, "K"), ("mm", None, "%"), ("K", "ratio", "%")],
+)
+def test_a_change_of_temperature_is_mapped_in_degrees(units, var, shown):
+    scale = xr.DataArray([[8, 9], [11, 14]], {"lat": [49.5, 50.5], "lon": [14.5, 15.5]})
+    old, new = (
+        gridfreq.from_parameters(dist="exponential", scale=s, units=units)
+        for s in (scale, scale + 1)
+    )
+    figure = old.drought.change(new, 100, level=None).drought.plot.change(var)
+    assert figure.axes[-1].get_xlabel().endswith(f"({shown})")
+
+
+def test_the_legend_of_rarity_gives_the_whole_name_of_a_moving_sums_deficit():
+    name = "return period of drought deficit of the 12-step sum, added up over time"
+    attrs = {"long_name": name, "units": "year", "map_classes": [2, 5, 10, 20, 50, 100]}
+    coords = {"lat": [49.5, 50.5], "lon": [14.5, 15.5]}
+    figure = xr.DataArray([[1.0, 9], [11, 140]], coords, attrs=attrs).drought.plot.map()
+    figure.draw_without_rendering()
+    legend = figure.axes[0].get_legend()
+    assert legend.get_title().get_text().lower().split() == [*name.split(), "(year)"]
+    assert all(figure.bbox.contains(*corner) for corner in legend.get_window_extent().corners())
