@@ -13,7 +13,7 @@ from gridfreq.fits.records import block_lengths
 from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
 from gridfreq.report.findings import Findings
-from gridfreq.report.places import Places, is_grid, names_of
+from gridfreq.report.places import Places, goes_by_position, names_of
 from gridfreq.status import Status
 
 #: A run that asked for no limits still gets them, for so many places: fewer if each replicate
@@ -159,7 +159,7 @@ class Answer:
         low, high = np.percentile(values, [5, 95], method="nearest")
         if len(ranked) >= 20 and low < high:
             remark = "Sites differ in size and climate, so look up your own below."
-            if is_grid(self.places.cells):
+            if goes_by_position(self.places.cells):
                 remark = f"The {extreme} of many estimates owes something to chance."
             yield (
                 f"In nine {noun}s out of ten it lies between {words.figure(low)} and "

@@ -14,7 +14,7 @@ from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
 from gridfreq.report.brief import Figures, Finding, model_words
 from gridfreq.report.places import names_of
-from gridfreq.severity.rarity import in_words
+from gridfreq.report.words import how_often, two_digits
 
 _NOT_COMPARED = {
     ChangeStatus.PERMANENT_DROUGHT: "drought fills most of the later period. It is then no longer "
@@ -81,7 +81,7 @@ def _change_at(
         f"in {labels[1]}: a change of {_with_limits(site, 'difference', unit)}, which is {verdict}."
     )
     if site["new_return_period"].notnull():
-        yield f"The old level now comes {in_words(*_three(site, 'new_return_period'))}."
+        yield f"The old level now comes {how_often(*_three(site, 'new_return_period'))}."
 
 
 def _significance(changes: xr.Dataset, spec: FitSpec) -> str:
@@ -130,7 +130,7 @@ def of_attribution(
         sentences = [
             _capital(
                 f"{where}{where and ', '}the event of {when} was {_likelier(one)} {other}. In its "
-                f"own climate it comes {in_words(*_three(one, 'return_period'))}."
+                f"own climate it comes {how_often(*_three(one, 'return_period'))}."
             )
         ]
         if one["intensity_change"].notnull():
@@ -167,15 +167,11 @@ def of_attribution(
 
 def _likelier(site: xr.Dataset) -> str:
     """A ratio as a finding. It is far too uncertain for more than two digits."""
-
-    def times(ratio: float) -> str:
-        return "over 1,000" if ratio > 1000 else f"{float(f'{ratio:.2g}'):,g}"
-
     ratio, lower, upper = _three(site, "probability_ratio")
     if ratio > 1000:
-        return f"at least {times(lower).removeprefix('over ')} times as likely as"
-    limits = f"{100 * site.attrs['level']:g} % limits {times(lower)} to {times(upper)}"
-    return f"{times(ratio)} times ({limits}) as likely as"
+        return f"at least {two_digits(lower).removeprefix('over ')} times as likely as"
+    limits = f"{100 * site.attrs['level']:g} % limits {two_digits(lower)} to {two_digits(upper)}"
+    return f"{two_digits(ratio)} times ({limits}) as likely as"
 
 
 def _typical(result: xr.Dataset, name: str) -> tuple[dict[Any, int] | None, str]:

@@ -14,7 +14,7 @@ from gridfreq.diagnostics.cautions import FAR_BEYOND, cautions
 from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
 from gridfreq.report.brief import Figures, Finding, model_words
-from gridfreq.severity.rarity import in_words, years_in_words
+from gridfreq.report.words import how_often, two_digits
 from gridfreq.status import Status
 from gridfreq.tracking.tracked import Tracked, step_words, steps_words
 
@@ -118,7 +118,7 @@ def _sentences(ranking: Ranking, name: str) -> Iterator[str]:
         f"{words.figure(worst.peak_area)} km² at its peak."
     )
     if not np.isnan(worst.return_period):
-        yield f"One as great starts {in_words(worst.return_period, worst.lower, worst.upper)}."
+        yield f"One as great starts {how_often(worst.return_period, worst.lower, worst.upper)}."
     count, longest = data.sizes[DROUGHT], steps_words(int(data["duration"].max()), axis.step_name)
     yield (
         f"From {span} there {'is 1 drought' if count == 1 else f'are {count:,} droughts'} of at "
@@ -144,7 +144,7 @@ def _row(ranking: Ranking, row: Any) -> dict[str, str]:
     }
     if ranking.status != Status.OK:
         return entries
-    period, lower, upper = map(years_in_words, (row.return_period, row.lower, row.upper))
+    period, lower, upper = map(two_digits, (row.return_period, row.lower, row.upper))
     known = not np.isnan(row.return_period)
     return entries | {
         "Return period (years)": period if known else "–",

@@ -11,7 +11,7 @@ from gridfreq.cf.meaning import BLOCK_START
 from gridfreq.fits.records import block_lengths
 from gridfreq.report import words
 from gridfreq.report.answer import Answer
-from gridfreq.report.places import Places, is_grid
+from gridfreq.report.places import Places, goes_by_position
 from gridfreq.status import Status
 
 #: The page holds about so many observed extremes, and at least the worst few of each place.
@@ -64,7 +64,7 @@ def explorer_data(answer: Answer) -> dict[str, Any] | None:
         "start": int(typical[0] if typical.size else np.argmax(status == Status.OK)),
         "sign": places.sign,
         "noun": places.noun,
-        "isGrid": is_grid(places.cells),
+        "isGrid": goes_by_position(places.cells),
         "units": words.unit(spec.quantity.units),
         "confidence": answer.confidence,
         "map": _map(places),

@@ -10,7 +10,7 @@ from gridfreq.fits.records import block_lengths
 from gridfreq.report import words
 from gridfreq.report.answer import Answer, one_cell
 from gridfreq.report.places import Places
-from gridfreq.severity.rarity import in_words
+from gridfreq.report.words import how_often
 
 _LISTED = 5
 #: The years with most hits are weighed by rarity, up to so many values and this period.
@@ -98,7 +98,7 @@ def _rarity(answer: Answer, row: int, values: Array) -> list[str]:
         xr.DataArray(values, dims="worst"), level=answer.level, seed=findings.seed
     )
     parts = (found[name].values for name in ("return_period", "lower", "upper"))
-    return [in_words(*one) for one in zip(*parts, strict=True)]
+    return [how_often(*one) for one in zip(*parts, strict=True)]
 
 
 def _years(places: Places, row: int, blocks: Array) -> pd.Index:

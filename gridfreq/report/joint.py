@@ -11,7 +11,7 @@ from gridfreq.diagnostics.summary import status_counts
 from gridfreq.errors import InputError
 from gridfreq.joint.words import joint_in_words
 from gridfreq.report.findings import Findings
-from gridfreq.severity.rarity import in_words
+from gridfreq.report.words import how_often
 
 METHOD = (
     "Duration and deficit were joined by the likeliest of five copulas, fitted to each site's own "
@@ -39,7 +39,7 @@ def joint_sentences(findings: Findings) -> Iterator[str]:
         cut = struck.size == 1 and periods["censored"].item() > 0
         yield (
             f"{where}A drought as long and as deep as {'that' if where else f'the {which}'} comes "
-            f"{in_words(both)}, and one as long or as deep {in_words(either)}."
+            f"{how_often(both)}, and one as long or as deep {how_often(either)}."
         ) + " It touches a gap or an end of the record, so it may be rarer." * cut
 
 

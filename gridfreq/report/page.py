@@ -67,7 +67,7 @@ def render(
         quantity=FitSpec.of(findings.fit).quantity,
         model=summary.model_in_words(findings.fit),
         cells=summary.status_counts(findings.fit),
-        warnings=[*warnings, *cautions(findings, checks)],
+        warnings=[*warnings, *_doubts(findings, checks)],
         levels=level_table(answer.levels, runs_dry(findings.fit, answer.levels)),
         parameters=summary.parameter_table(findings.fit).rename_axis("Parameter"),
         regions=regional_table(findings, checks),
@@ -101,7 +101,7 @@ def regional_table(findings: Findings, checks: Checks) -> pd.DataFrame:
     return table
 
 
-def cautions(findings: Findings, checks: Checks) -> Iterator[str]:
+def _doubts(findings: Findings, checks: Checks) -> Iterator[str]:
     """Reasons to doubt the run's results."""
     levels, status = findings.levels, findings.fit["status"].values
     if dry := np.count_nonzero(runs_dry(findings.fit, levels)):

@@ -39,7 +39,7 @@ def footprint_of(data: xr.Dataset) -> "Footprint | None":
     return cells if cells.located.any() else None
 
 
-def is_grid(cells: "Footprint | None") -> bool:
+def goes_by_position(cells: "Footprint | None") -> bool:
     """Whether places go by their position, and not by a name."""
     return cells is not None and len(cells.dims) > 1
 
@@ -48,7 +48,7 @@ def names_of(levels: xr.Dataset, numbers: Array) -> list[str]:
     """What to call some cells: their labels and names, or on a grid their position."""
     status, cells = levels["status"], footprint_of(levels)
     at = dict(zip(status.dims, np.unravel_index(numbers, status.shape or 1), strict=False))
-    by_position = cells.dims if cells is not None and is_grid(cells) else ()
+    by_position = cells.dims if cells is not None and goes_by_position(cells) else ()
     columns = []
     for dim in (dim for dim in status.dims if dim not in by_position):
         labels = levels[dim].values[at[dim]]
@@ -99,7 +99,7 @@ class Places:
         numbers = status.copy(data=np.arange(status.size).reshape(status.shape))
         dims: tuple[Hashable, ...] = status.dims if cells is None else cells.dims
         notes = []
-        if cells is not None and not is_grid(cells) and status.ndim > len(dims):
+        if cells is not None and not goes_by_position(cells) and status.ndim > len(dims):
             cells, dims = None, status.dims  # a list can hold what one map cannot
         if others := [dim for dim in status.dims if dim not in dims]:
             numbers = numbers.isel(dict.fromkeys(others, 0))
@@ -107,10 +107,10 @@ class Places:
             notes.append(f"Only {first} is shown.")
         table = numbers.transpose(*dims).values
         wanted = status.values.ravel()[table] != Status.NO_DATA
-        if not is_grid(cells):  # somebody will look for the station that has no data
+        if not goes_by_position(cells):  # somebody will look for the station that has no data
             wanted = np.ones_like(wanted)
         stride = 1
-        if is_grid(cells):
+        if goes_by_position(cells):
             stride = max(math.ceil(math.sqrt(wanted.sum() / MOST_PLACES)), 1)
         if stride > 1:
             thin = (slice(None, None, stride),) * 2
@@ -134,7 +134,7 @@ class Places:
         """What one place is called."""
         if GEOMETRY in self.findings.levels.coords:
             return "catchment"
-        return "cell" if is_grid(self.cells) else "site"
+        return "cell" if goes_by_position(self.cells) else "site"
 
     @cached_property
     def names(self) -> list[str]:

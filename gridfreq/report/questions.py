@@ -10,7 +10,7 @@ from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
 from gridfreq.report.findings import Findings
-from gridfreq.severity.rarity import in_words
+from gridfreq.report.words import how_often
 
 
 def rarity_sentences(findings: Findings) -> Iterator[str]:
@@ -31,7 +31,7 @@ def rarity_sentences(findings: Findings) -> Iterator[str]:
     else:
         units = "" if quantity.units in (None, "1") else f" {quantity.units}"
         name = quantity.long_name.removeprefix("the ")
-        often = in_words(*(rarity[name].item() for name in ("return_period", "lower", "upper")))
+        often = how_often(*(rarity[name].item() for name in ("return_period", "lower", "upper")))
         yield (
             f"In {when}, the {name} was {rarity['observed'].item():.4g}{units}. "
             f"A year at least as bad comes {often}."

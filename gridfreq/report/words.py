@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gridfreq.severity.rarity import CLASSES
+
 #: Units of netCDF files that a reader knows by another spelling.
 _SPELLINGS = {
     "m3 s-1": "m³/s",
@@ -41,6 +43,29 @@ def unit(units: str | None) -> str:
 def percent(share: float) -> str:
     """A chance, with no more digits than it needs, and never rounded to a certainty."""
     return "over 99 %" if 0.99 < share < 1 else f"{float(f'{100 * share:.2g}'):g} %"
+
+
+def how_often(period: float, lower: float = np.nan, upper: float = np.nan) -> str:
+    """A return period as a finding, which claims no more than a record can show.
+
+    Examples
+    --------
+    >>> how_often(37.2, 14, 1e6)
+    'about once in 37 years (14 to over 1,000)'
+    >>> how_often(float("inf"), 250)
+    'less often than once in 100 years'
+    """
+    if period > 1000:
+        return f"less often than once in {two_digits(np.fmin(lower, CLASSES[-1]))} years"
+    if period < 1.5:
+        return "in most years"
+    limits = "" if np.isnan(lower + upper) else f" ({two_digits(lower)} to {two_digits(upper)})"
+    return f"about once in {two_digits(period)} years{limits}"
+
+
+def two_digits(value: float) -> str:
+    """A return period or a ratio of them, with the two digits that a record can show."""
+    return "over 1,000" if value > 1000 else f"{float(f'{value:.2g}'):,g}"
 
 
 def step(name: str) -> str:

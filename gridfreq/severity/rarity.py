@@ -96,31 +96,6 @@ def rarity(
     return result.assign(status=fit["status"].variable).assign_attrs(attrs)
 
 
-def in_words(period: float, lower: float = np.nan, upper: float = np.nan) -> str:
-    """A return period as a finding, which claims no more than a record can show.
-
-    Examples
-    --------
-    >>> in_words(37.2, 14, 1e6)
-    'about once in 37 years (14 to over 1,000)'
-    >>> in_words(float("inf"), 250)
-    'less often than once in 100 years'
-    """
-    if period > 1000:
-        return f"less often than once in {years_in_words(np.fmin(lower, CLASSES[-1]))} years"
-    if period < 1.5:
-        return "in most years"
-    limits = (
-        "" if np.isnan(lower + upper) else f" ({years_in_words(lower)} to {years_in_words(upper)})"
-    )
-    return f"about once in {years_in_words(period)} years{limits}"
-
-
-def years_in_words(period: float) -> str:
-    """A return period with the two digits that a record can show."""
-    return "over 1,000" if period > 1000 else f"{float(f'{period:.2g}'):,g}"
-
-
 def observed_values(values: Any, fit: xr.Dataset) -> Any:
     """A user's values for this fit: of a result of `during`, the measure that was fitted."""
     spec = FitSpec.of(fit)

@@ -7,7 +7,7 @@ import xarray as xr
 from support import annual, dated, run
 
 import gridfreq
-from gridfreq.severity.rarity import in_words
+from gridfreq.report.words import how_often
 
 KINDS = ["both", "either", "kendall"]
 
@@ -45,7 +45,7 @@ def test_the_largest_drought_of_a_site(tmp_path, capsys):
     assert_periods(row, series.drought.events(threshold=0).drought.fit_joint(), **facts[:2])
     assert_periods(row, gridfreq.open_dataset(out / "joint_fit.nc"), **facts[:2])
     for text in (capsys.readouterr().out, (out / "report.html").read_text("utf-8")):
-        assert f"largest drought on record comes {in_words(row['both'])}, and one" in text
+        assert f"largest drought on record comes {how_often(row['both'])}, and one" in text
         assert "so it may be rarer" in text
     run("info", out / "joint_fit.nc")
     assert "A saved joint fit" in capsys.readouterr().out
@@ -70,7 +70,7 @@ def test_the_drought_of_a_date_on_a_grid_with_bad_cells(tmp_path, monkeypatch, f
     section = report.partition("<h2>Duration and deficit together")[2].partition("<h2>")[0]
     assert section.count("<img") == 2
     assert section.count("1 not fitted") == 2
-    assert f"as that comes {in_words(np.median(saved.both[1]))}" in section
+    assert f"as that comes {how_often(np.median(saved.both[1]))}" in section
     assert (out / "joint_return_period.png").exists()
 
 

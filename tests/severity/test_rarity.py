@@ -17,7 +17,7 @@ from support import (
 
 import gridfreq
 from gridfreq import InputError
-from gridfreq.severity.rarity import in_words
+from gridfreq.report.words import how_often
 
 
 def index(cells=5, steps=3000):
@@ -147,7 +147,7 @@ def test_the_map_and_the_words_claim_no_more_than_a_record_shows(tmp_path, capsy
         "50 to 100",
         "over 100",
     ]
-    assert in_words(np.inf, 40) == "less often than once in 40 years"
+    assert how_often(np.inf, 40) == "less often than once in 40 years"
     run("run", tmp_path / "in.nc", "--threshold", -1, "--event", year, "--out", tmp_path / "out")
     assert f"In {year}, the event was rarer" in capsys.readouterr().out
     saved = xr.load_dataset(tmp_path / "out/rarity.nc")
