@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from gridfreq import catchments, fitting
 from gridfreq._forwarding import Holder, forward
 from gridfreq.cf import joining
-from gridfreq.change import attribution, ensembles, periods, trend, two_fits
+from gridfreq.change import attribution, ensembles, false_discovery, periods, trend, two_fits
 from gridfreq.diagnostics import arrivals, comparison, goodness, summary, thresholds, validation
 from gridfreq.events import extremes, peaks, runs, table, threshold, tides
 from gridfreq.fits import covariates, largest, shift, simulate
@@ -90,7 +90,7 @@ class DroughtAccessor(Holder):
     growth_interval = forward(intervals.growth_interval)
     uncertainty_reduction = forward(reduction.uncertainty_reduction)
     goodness_of_fit = forward(goodness.goodness_of_fit)
-    false_discovery_rate = forward(goodness.false_discovery_rate)
+    false_discovery_rate = forward(false_discovery.false_discovery_rate)
     cross_validate = forward(validation.cross_validate)
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -9,7 +10,46 @@ import xarray as xr
 
 from gridfreq._blockwise import Output, map_table
 from gridfreq._types import Arrays
-from gridfreq.errors import InputError
+from gridfreq.cf.variables import Data, select
+from gridfreq.errors import InputError, require_choice
+
+
+def false_discovery_rate(
+    data: Data, var: Hashable | None = None, *, method: Literal["bh", "by"] = "bh"
+) -> xr.DataArray:
+    """Adjust a map of p-values for the number of tests.
+
+    Of the cells with ``q_value <= q``, a share of at most q is expected to be there by chance.
+
+    Parameters
+    ----------
+    var : str, optional
+        The p-values, if a Dataset has no ``p_value``. NaN is no test.
+    method : {"bh", "by"}
+        Benjamini and Hochberg's rule holds for positively dependent cells; Benjamini and
+        Yekutieli's, which finds less, for any.
+
+    Returns
+    -------
+    DataArray
+        ``q_value``.
+
+    See Also
+    --------
+    goodness_of_fit, trend : Give maps of p-values.
+
+    Examples
+    --------
+    >>> import gridfreq, xarray as xr
+    >>> p_value = xr.DataArray([0.001, 0.03, 0.04, 0.6], dims="cell")
+    >>> p_value.drought.false_discovery_rate().values.round(3)
+    array([0.004, 0.053, 0.053, 0.6  ])
+    """
+    require_choice("method", method, ("bh", "by"))
+    if isinstance(data, xr.Dataset) and var is None and "p_value" in data:
+        var = "p_value"
+    attrs = {"long_name": "p-value adjusted for false discovery", "units": "1"}
+    return q_values(select(data, var), method).assign_attrs(attrs)
 
 
 def q_values(

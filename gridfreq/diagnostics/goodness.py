@@ -1,6 +1,5 @@
 """The Anderson-Darling test, at each site and for a region (Strnad et al. 2020, 3.3.3)."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -15,8 +14,7 @@ from gridfreq._types import Array, Arrays
 from gridfreq.cf.meaning import split_origin
 from gridfreq.cf.metadata import describe
 from gridfreq.cf.time import find_time
-from gridfreq.cf.variables import Data, conform, select
-from gridfreq.change.false_discovery import q_values
+from gridfreq.cf.variables import conform, select
 from gridfreq.errors import require_choice, require_fraction
 from gridfreq.estimators import Sample
 from gridfreq.estimators.sample import total
@@ -160,44 +158,6 @@ def goodness_of_fit(
         result = regions.label(result.drop_dims("replicate").assign(regional))
         settings["global_alpha"] = global_alpha
     return describe(result, FitSpec.of(fit).quantity, **_DESCRIPTIONS).assign_attrs(settings)
-
-
-def false_discovery_rate(
-    data: Data, var: Hashable | None = None, *, method: Literal["bh", "by"] = "bh"
-) -> xr.DataArray:
-    """Adjust a map of p-values for the number of tests.
-
-    Of the cells with ``q_value <= q``, a share of at most q is expected to be there by chance.
-
-    Parameters
-    ----------
-    var : str, optional
-        The p-values, if a Dataset has no ``p_value``. NaN is no test.
-    method : {"bh", "by"}
-        Benjamini and Hochberg's rule holds for positively dependent cells; Benjamini and
-        Yekutieli's, which finds less, for any.
-
-    Returns
-    -------
-    DataArray
-        ``q_value``.
-
-    See Also
-    --------
-    goodness_of_fit, trend : Give maps of p-values.
-
-    Examples
-    --------
-    >>> import gridfreq, xarray as xr
-    >>> p_value = xr.DataArray([0.001, 0.03, 0.04, 0.6], dims="cell")
-    >>> p_value.drought.false_discovery_rate().values.round(3)
-    array([0.004, 0.053, 0.053, 0.6  ])
-    """
-    require_choice("method", method, ("bh", "by"))
-    if isinstance(data, xr.Dataset) and var is None and "p_value" in data:
-        var = "p_value"
-    attrs = {"long_name": "p-value adjusted for false discovery", "units": "1"}
-    return q_values(select(data, var), method).assign_attrs(attrs)
 
 
 def _with_record(fit: xr.Dataset, series: xr.DataArray, spec: FitSpec) -> xr.Dataset:
