@@ -7,7 +7,7 @@ variable for each set of options, which is NaN in the cells of the others.
 
 import json
 import zlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import reduce, wraps
 from typing import Any, Concatenate, ParamSpec
@@ -44,18 +44,28 @@ def marked(fit: xr.Dataset) -> xr.Dataset:
     fit = fit.drop_vars(_marks(fit))
     options = FitSpec.of(fit).attrs() | {"gridfreq_format": int(fit.attrs["gridfreq_format"])}
     decisive = {name: value for name, value in options.items() if name not in _INCIDENTAL}
-    digest = zlib.crc32(json.dumps([decisive, "offset" in fit], sort_keys=True).encode())
     attrs = {
-        "long_name": "whether the cell was fitted with the options that this variable lists",
-        "units": "1",
         "fit_options": json.dumps(options),
         "fit_variables": json.dumps([str(name) for name in fit.data_vars]),
     }
     if (extremes := FitSpec.of(fit).model.extremes) in fit and BLOCK_START in fit.coords:
         record = {name: fit[name].attrs for name in (extremes, BLOCK_START)}
         attrs[_RECORD] = json.dumps(record, default=lambda value: value.tolist())
+    return with_mark(fit, [decisive, "offset" in fit], attrs)
+
+
+def with_mark(fit: xr.Dataset, decisive: object, attrs: Mapping[str, str]) -> xr.Dataset:
+    """Add a variable of ones that has these attributes, and is named after `decisive`."""
+    digest = zlib.crc32(json.dumps(decisive, sort_keys=True).encode())
+    words = "whether the cell was fitted with the options that this variable lists"
+    attrs = {"long_name": words, "units": "1", **attrs}
     ones = xr.Variable(fit["status"].dims, np.ones(fit["status"].shape, np.int8), attrs)
     return fit.assign({f"{_MARK}{digest:08x}": ones})
+
+
+def is_mark(name: Hashable) -> bool:
+    """Whether this is the name of a variable that `with_mark` adds."""
+    return str(name).startswith(_MARK)
 
 
 def is_marked(fit: xr.Dataset) -> bool:
@@ -151,9 +161,7 @@ def _overlaid(rest: Any, one: Any, cells: xr.DataArray | None) -> Any:
 
 def _marks(fit: Data) -> list[Hashable]:
     variables = fit.variables if isinstance(fit, xr.Dataset) else {}
-    return [
-        n for n, v in variables.items() if str(n).startswith(_MARK) and "fit_options" in v.attrs
-    ]
+    return [n for n, v in variables.items() if is_mark(n) and "fit_options" in v.attrs]
 
 
 def _require_all_marked(fit: xr.Dataset, marks: list[Hashable]) -> None:

@@ -15,7 +15,7 @@ from gridfreq.cf.metadata import describe
 from gridfreq.cf.selection import warn_if_other_site
 from gridfreq.errors import InputError, warn
 from gridfreq.events.blocks import BlockRule
-from gridfreq.fits.joined import as_fit, finished
+from gridfreq.fits.joined import as_fit, finished, is_mark
 from gridfreq.fits.levels import curve_inputs, origin
 from gridfreq.fits.spec import FitSpec, Pooled
 from gridfreq.status import Status
@@ -129,7 +129,7 @@ def _prefixed(fit: xr.Dataset, spec: FitSpec, prefix: str) -> xr.Dataset:
     """A season's per-cell variables under their names in the combined fit."""
     curves, like = curve_inputs(fit), fit["status"]
     names = [n for n, v in fit.items() if n in curves or not {BLOCK_START, "step"} & set(v.dims)]
-    part = fit[[name for name in names if not str(name).startswith("options_")]]
+    part = fit[[name for name in names if not is_mark(name)]]
     # A season in which nothing ever happens is mild for certain, if high values are the worst.
     eventless = (like == Status.NO_EVENTS) & (spec.model.tail == "upper")
     start = (xr.zeros_like(like, float) + origin(fit)).drop_attrs(deep=False)

@@ -5,15 +5,14 @@ variable of ones that is named after these options and repeats them.
 """
 
 import json
-import zlib
 from collections.abc import Hashable
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gridfreq.cf.meaning import months_attrs, read_months
 from gridfreq.errors import InputError
+from gridfreq.fits.joined import with_mark
 
 _OPTIONS = "joint_options"
 
@@ -25,14 +24,8 @@ def marked(joint: xr.Dataset) -> xr.Dataset:
         "time_step": joint.attrs["time_step"],
         "months": read_months(joint.attrs),
     }
-    decisive = json.dumps(_scales(options) | {"months": options["months"]}, sort_keys=True)
-    attrs = {
-        "long_name": "whether the cell was fitted with the options that this variable lists",
-        "units": "1",
-        _OPTIONS: json.dumps(options),
-    }
-    ones = xr.Variable(joint["status"].dims, np.ones(joint["status"].shape, np.int8), attrs)
-    return joint.assign({f"options_{zlib.crc32(decisive.encode()):08x}": ones})
+    decisive = _scales(options) | {"months": options["months"]}
+    return with_mark(joint, decisive, {_OPTIONS: json.dumps(options)})
 
 
 def with_own_options(joint: xr.Dataset) -> xr.Dataset:

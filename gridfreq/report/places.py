@@ -14,6 +14,7 @@ from gridfreq.cf.meaning import BLOCK_START
 from gridfreq.cf.space import GEOMETRY
 from gridfreq.cf.variables import take_cells
 from gridfreq.errors import InputError
+from gridfreq.fits.joined import is_mark
 from gridfreq.fits.levels import origin
 from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
@@ -153,7 +154,7 @@ class Places:
         """The rows' curves and block extremes."""
         fit = self.findings.fit.drop_dims("step", errors="ignore")
         if not fit["status"].ndim:
-            own = [name for name, v in fit.items() if not str(name).startswith("options_")]
+            own = [name for name in fit if not is_mark(name)]
             return fit.assign({name: fit[name].expand_dims(ROW) for name in own}).compute()
         return take_cells(fit, self.findings.levels["status"], self.numbers, ROW).compute()
 
