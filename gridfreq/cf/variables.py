@@ -38,6 +38,13 @@ def select(data: Data, var: Hashable | None = None) -> xr.DataArray:
     return with_utc_offset(data if data.dtype.kind == "f" else data.astype(float))
 
 
+def as_dataset(data: Data) -> xr.Dataset:
+    """A Dataset as it is, or one that holds the DataArray."""
+    if isinstance(data, xr.Dataset):
+        return data
+    return data.to_dataset(name="value" if data.name is None else data.name)
+
+
 def variable_name(data: xr.Dataset, var: Hashable | None) -> Hashable:
     """`var` if there is such a variable; the only series' name if it is None."""
     names = series_names(data)

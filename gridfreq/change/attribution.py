@@ -11,10 +11,10 @@ from gridfreq._blockwise import Output
 from gridfreq._random import Purpose, random_key
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.metadata import SAME, describe
-from gridfreq.cf.variables import conform
 from gridfreq.change.limits import Words, ends, with_limits
 from gridfreq.errors import InputError, require_fraction
 from gridfreq.fits import levels
+from gridfreq.fits.covariates import covariate_value
 from gridfreq.fits.joined import as_fit
 from gridfreq.fits.nonstationary import Terms
 from gridfreq.fits.records import map_records
@@ -102,10 +102,7 @@ def attribute(
     inputs["origin"] = xr.DataArray(levels.origin(fit)).astype(float)
     for climate, given in zip(_CLIMATES, (factual, {**factual, **counterfactual}), strict=True):
         for name, values in given.items():
-            values = conform(values, fit["status"], f"{climate} {name}", extra=None)
-            if values.dtype.kind not in "iuf":
-                raise InputError(f"{name} holds {values.dtype}: pass numbers (for time, years).")
-            inputs[f"{climate} {name}"] = values.astype(float)
+            inputs[f"{climate} {name}"] = covariate_value(values, fit, name, climate)
     attrs: dict[str, Any] = {"tail": spec.model.tail}
     words: Words = dict(_RESULTS)
     count = 0

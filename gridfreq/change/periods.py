@@ -14,10 +14,11 @@ from gridfreq._types import Array, Arrays
 from gridfreq.cf.meaning import Meaning
 from gridfreq.cf.metadata import SAME, Quantity, describe
 from gridfreq.cf.time import TimeAxis
-from gridfreq.cf.variables import Data, select
+from gridfreq.cf.variables import Data, as_dataset, select
 from gridfreq.errors import InputError, require_count
 from gridfreq.events.blocks import BlockRule, Blocks
 from gridfreq.events.seasons import Months
+from gridfreq.events.table import marker_among
 
 _COUNTS = {
     "n": ("number of events", "1"),
@@ -74,14 +75,12 @@ def event_statistics(
     >>> found.n.values.tolist(), found.deficit.values.tolist()
     ([1, 1], [3.0, 0.5])
     """
-    if isinstance(data, xr.DataArray):
-        data = data.to_dataset(name="value" if data.name is None else data.name)
+    data = as_dataset(data)
     axis = TimeAxis.of(data, dim)
     series = {str(n): select(data, n) for n, v in data.data_vars.items() if axis.dim in v.dims}
     if not series or set(series) & set(_COUNTS):
         raise InputError("These are no event variables: pass the result of events or peaks.")
-    # A tie with an inclusive threshold has a duration but no deficit.
-    marker = series[next(name for name in ("duration", "excess", *series) if name in series)]
+    marker = series[marker_among(series)]
     years = BlockRule.checked(1, year_start, 0, months).divide(axis)
     ends = _ends(periods, years.year)
     steps = np.searchsorted(years.year, ends + np.array([0, 1]))

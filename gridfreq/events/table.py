@@ -1,6 +1,7 @@
 """Events as a table."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import xarray as xr
 from gridfreq._blockwise import whole_along
 from gridfreq._types import Array
 from gridfreq.cf.time import TimeAxis
-from gridfreq.cf.variables import Data
+from gridfreq.cf.variables import Data, as_dataset
 from gridfreq.errors import InputError
 from gridfreq.events.catalogue import as_table, is_catalogue
 
@@ -51,14 +52,12 @@ def to_table(
     """
     if is_catalogue(data):
         return as_table(data)
-    if isinstance(data, xr.DataArray):
-        data = data.to_dataset(name="value" if data.name is None else data.name)
+    data = as_dataset(data)
     axis = TimeAxis.of(data, dim)
     names = [name for name in data.data_vars if axis.dim in data[name].dims]
     if not names:
         raise InputError("No variable runs along time: pass the result of events or peaks.")
-    # A tie with an inclusive threshold has a duration but no deficit.
-    marker = data[next(name for name in ("duration", "excess", *names) if name in names)]
+    marker = data[marker_among(names)]
     if marker.size > max_values:
         raise InputError(
             f"A table of {marker.size:,} values could need {marker.size * 32 / 1e9:,.1f} GB "
@@ -81,6 +80,12 @@ def to_table(
     last = np.minimum(steps + values.get("duration", 1) - 1, len(stamps) - 1)
     frame = pd.DataFrame(table | {"start": stamps[steps], "end": stamps[last]} | values)
     return frame.iloc[np.lexsort([steps, *places[-2::-1]])].reset_index(drop=True)
+
+
+def marker_among(names: Collection[Any]) -> Any:
+    """The name of the event variable that best shows where events are."""
+    # A tie with an inclusive threshold has a duration but no deficit.
+    return next(name for name in ("duration", "excess", *names) if name in names)
 
 
 def _collect(columns: list[xr.DataArray]) -> tuple[Array, Array]:

@@ -121,15 +121,21 @@ def at(fit: xr.Dataset, **values: Numbers) -> xr.Dataset:
         attrs = fit[f"covariate_{name}"].attrs
         if not isinstance(value, xr.DataArray) and np.ndim(value) == 1:
             value = xr.DataArray(value, {name: (name, np.asarray(value), attrs)})
-        value = conform(value, fit["status"], name, extra=None)
-        if value.dtype.kind not in "iuf":
-            raise InputError(f"{name} holds {value.dtype}: pass numbers (for time, years).")
-        chosen[f"at_{name}"] = value.astype(float).drop_attrs(deep=False).assign_attrs(attrs)
+        value = covariate_value(value, fit, name)
+        chosen[f"at_{name}"] = value.drop_attrs(deep=False).assign_attrs(attrs)
     means = {name: fit[f"covariate_{name}"].mean("block_start") for name in values}
     moved = terms.moved(fit, {name: chosen[f"at_{name}"] - means[name] for name in values})
     result = fit.drop_vars(["location_se", "scale_se"], errors="ignore").assign(moved | chosen)
     described = describe(result[list(moved)], spec.quantity)
     return finished(result.assign(described.data_vars), replace(spec, chosen=True))
+
+
+def covariate_value(value: Any, fit: xr.Dataset, name: str, climate: str = "") -> xr.DataArray:
+    """A user's value of the covariate `name`, as numbers that are lined up with the fit's cells."""
+    value = conform(value, fit["status"], f"{climate} {name}".strip(), extra=None)
+    if value.dtype.kind not in "iuf":
+        raise InputError(f"{name} holds {value.dtype}: pass numbers (for time, years).")
+    return value.astype(float)
 
 
 def _named(data: Data, covariates: Any) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from gridfreq._blockwise import Output, map_cells
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.meaning import ONGOING, Meaning
 from gridfreq.cf.time import DAY, TimeAxis
-from gridfreq.cf.variables import Data, select
+from gridfreq.cf.variables import Data, as_dataset, select
 from gridfreq.errors import InputError, warn
 from gridfreq.typing import Date
 
@@ -52,8 +52,7 @@ def during(
     >>> drought.deficit.item(), drought.start.item(), drought.end.item()
     (4.0, 1920.0, 1922.0)
     """
-    if isinstance(events, xr.DataArray):
-        events = events.to_dataset(name="value" if events.name is None else events.name)
+    events = as_dataset(events)
     axis = TimeAxis.of(events, dim)
     names = [n for n, v in events.items() if axis.dim in v.dims and v.dtype.kind in "iufb"]
     if not names:
