@@ -35,7 +35,6 @@ def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("input", nargs="+", help="files or globs with the weather, and any observed runoff")
     add("--out", type=Path, default="runoff.nc", metavar="FILE", help="default: runoff.nc")
-    add("--overwrite", action="store_true", help="replace earlier results")
     for name in _NAMES:
         add(f"--{name}", metavar="VAR", help=f"the variable of {name}, if it is not found")
     add("--units", nargs="+", default=[], metavar="VAR=UNITS", help="such as T=degC Q='m3 s-1'")

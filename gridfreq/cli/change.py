@@ -1,4 +1,7 @@
-"""Change over time in a run: covariates of the fit, and a test for a trend."""
+"""Change over time in a run: covariates of the fit, and a test for a trend.
+
+The command ``gridfreq change`` is in `climates`.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gridfreq.cf.meaning import BLOCK_START
-from gridfreq.cli.settings import Settings
+from gridfreq.cli.settings import Settings, named_numbers
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
 
@@ -35,12 +38,7 @@ def at_chosen(fit: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, str]:
             raise InputError("--at chooses values of --covariates, and this fit has none.")
         return fit, ""
     values = {"time": float(fit[BLOCK_START].max())} if "time" in spec.covariate_names else {}
-    for pair in settings.at or []:
-        name, _, number = pair.rpartition("=")
-        try:
-            values[name] = float(number)
-        except ValueError:
-            values[name] = np.nan
+    values |= named_numbers(settings.at or [])
     if set(values) != set(spec.covariate_names) or not np.isfinite(list(values.values())).all():
         wanted = " ".join(f"{name}=NUMBER" for name in spec.covariate_names)
         raise InputError(f"The levels depend on the covariates: pass --at {wanted}.")

@@ -1,6 +1,5 @@
 """``gridfreq change`` and ``gridfreq attribute``: compare two climates, with a report."""
 
-import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -17,13 +16,12 @@ from gridfreq.cli import analysis, questions, selection
 from gridfreq.cli.computing import computing
 from gridfreq.cli.presentation import save_table
 from gridfreq.cli.results import ResultFolder
-from gridfreq.cli.settings import Settings
+from gridfreq.cli.settings import Settings, named_numbers
 from gridfreq.diagnostics.cautions import cautions
 from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
 from gridfreq.io import open_dataset, save
 from gridfreq.report import brief, climates
-from gridfreq.report.figures import pictures_of
 
 _SHARED = ("bbox", "point", "select", "polygons", "label", "fill", "measure", "interval", "seed")
 _OWN = {
@@ -37,7 +35,6 @@ def add_flags(parser: ArgumentParser, name: str) -> None:
     """Add a command's arguments to its parser."""
     add = parser.add_argument
     add("input", nargs="+", help="the record; for change, that of the earlier period or of both")
-    add("--overwrite", action="store_true", help="replace earlier results")
     if name == "change":
         add("--before", nargs=2, metavar=("FIRST", "LAST"), help="the earlier years")
         add("--after", nargs=2, metavar=("FIRST", "LAST"), help="the later years")
@@ -67,14 +64,14 @@ def run_change(parsed: Namespace, settings: Settings) -> None:
         values = [
             _in_period(questions.values_to_fit(one, settings), settings, p) for one, p in periods
         ]
-        years = [TimeAxis.of(one, _dim(one, settings)).year for one in values]
+        years = [TimeAxis.of(one, settings.dim_of(one)).year for one in values]
         if parsed.later is None and np.intersect1d(years[0], years[1]).size:
             raise InputError("--before and --after share years, and the test needs them apart.")
         options = {"threshold": settings.above, "members": parsed.members, **settings.fitting()}
         with computing(settings):
             fits = [
                 one.drought.fit(
-                    dim=_dim(one, settings), shrink=settings.shrink, **options
+                    dim=settings.dim_of(one), shrink=settings.shrink, **options
                 ).persist()
                 for one in values
             ]
@@ -108,7 +105,7 @@ def run_attribute(parsed: Namespace, settings: Settings) -> None:
         observed = questions.observed(series, lazy, settings)
         assert observed is not None
         factual = _factual(lazy, series, settings)
-        counterfactual = factual | _numbers(parsed.counterfactual, factual)
+        counterfactual = factual | _counterfactual(parsed.counterfactual, factual)
         with computing(settings):
             fit, value = lazy.persist(), observed["observed"].persist()
             found = fit.drought.attribute(
@@ -147,13 +144,9 @@ def _series(data: xr.Dataset, settings: Settings) -> xr.DataArray:
     return selection.in_space(select(data), settings)
 
 
-def _dim(values: xr.DataArray, settings: Settings) -> str | None:
-    return settings.dim if settings.dim in values.dims else None
-
-
 def _in_period(values: xr.DataArray, settings: Settings, period: Any) -> xr.DataArray:
     first, last = period or (None, None)
-    chosen = replace(settings, start=first, end=last, reference=None, dim=_dim(values, settings))
+    chosen = replace(settings, start=first, end=last, reference=None, dim=settings.dim_of(values))
     return selection.in_time(values, chosen)
 
 
@@ -198,11 +191,8 @@ def _factual(fit: xr.Dataset, series: xr.DataArray, settings: Settings) -> dict[
     return values
 
 
-def _numbers(pairs: Sequence[str], known: Mapping[str, float]) -> dict[str, float]:
-    try:
-        found = {name: float(number) for name, _, number in (p.rpartition("=") for p in pairs)}
-    except ValueError:
-        found = {"": np.nan}
+def _counterfactual(pairs: Sequence[str], known: Mapping[str, float]) -> dict[str, float]:
+    found = named_numbers(pairs)
     if found.keys() - known.keys() or not np.isfinite(list(found.values())).all():
         wanted = " ".join(f"{name}=NUMBER" for name in known)
         raise InputError(f"--counterfactual takes values of the covariates: pass {wanted}.")
@@ -217,16 +207,12 @@ def _write(
     doubts: Sequence[str],
 ) -> None:
     """Publish all files or none, and print the finding."""
-    pictures = pictures_of(finding.figures)
     with _folder(parsed, settings).drafting() as drafts:
         for name, result in results.items():
             save(result, drafts / f"{name}.nc")
             if "status" in result:
                 rows = result.transpose(..., "return_period", missing_dims="ignore")
                 save_table(rows, drafts / f"{name}.csv")
-        for name, picture in pictures.items():
-            (drafts / f"{name}.png").write_bytes(picture.png)
-        command = shlex.join(["gridfreq", *parsed.arguments])
-        page = brief.render(finding, list(pictures.values()), [*doubts, *parsed.warnings], command)
-        (drafts / f"{_STEMS[parsed.command][0]}.html").write_text(page, "utf-8", "backslashreplace")
-    print(*finding.sentences, *(f"Caution: {doubt}" for doubt in doubts), sep="\n")
+        page = drafts / f"{_STEMS[parsed.command][0]}.html"
+        brief.write(page, finding, [*doubts, *parsed.warnings], parsed.arguments)
+    print(finding.text(doubts))

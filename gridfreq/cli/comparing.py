@@ -31,7 +31,7 @@ def candidates(
     if settings.block == "auto" or settings.months:
         raise InputError("--compare shuffles whole, equal years: omit --months and --block auto.")
     values, spec = questions.values_to_fit(series, settings), FitSpec.of(fit)
-    time = settings.dim if settings.dim in values.dims else None
+    time = settings.dim_of(values)
     own = {k: v for k, v in settings.fitting().items() if k not in (*_SHARED, "min_size")}
     found = {_name(spec): own | {"threshold": settings.above}}
     for text in settings.compare:
@@ -80,7 +80,7 @@ def _validate(
         candidates=models,
         repeats=_REPEATS,
         seed=settings.seed,
-        dim=settings.dim if settings.dim in values.dims else None,
+        dim=settings.dim_of(values),
         **{name: settings.value(name) for name in _SHARED},
     )
 

@@ -96,17 +96,17 @@ def _add_flags(parser: ArgumentParser, name: str) -> None:
     from gridfreq.cli.levels import FLAGS
     from gridfreq.cli.settings import Settings
 
+    if name == "info":
+        parser.add_argument("input", nargs="+", help=_INPUT)
+        Settings.add_flags(parser, only=Settings.names("input"))
+        return
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
     if name in ("bilan", "track"):
         {"bilan": bilan, "track": track}[name].add_flags(parser)
         return
     if name in ("change", "attribute"):
         climates.add_flags(parser, name)
         return
-    if name == "info":
-        parser.add_argument("input", nargs="+", help=_INPUT)
-        Settings.add_flags(parser, only=Settings.names("input"))
-        return
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
     if name == "levels":
         parser.add_argument("fit", help="the fit.nc or fit.zarr of a run, or one saved in Python")
         Settings.add_flags(parser, only=[*FLAGS, *Settings.names("dask")])

@@ -2,11 +2,12 @@
 
 import shlex
 from argparse import ArgumentParser, BooleanOptionalAction
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from gridfreq.cf.conversion import split_units
 from gridfreq.cli.exporting import EXPORTS
@@ -37,6 +38,18 @@ def level(text: str) -> float | str:
     except ValueError:
         split_units(text, "The level")  # refuses other text
         return text.strip()
+
+
+def named_numbers(pairs: Iterable[str]) -> dict[str, float]:
+    """Read arguments of the form NAME=NUMBER. What is no number becomes NaN."""
+    numbers = {}
+    for pair in pairs:
+        name, _, text = pair.rpartition("=")
+        try:
+            numbers[name] = float(text)
+        except ValueError:
+            numbers[name] = np.nan
+    return numbers
 
 
 class Setting(NamedTuple):
@@ -281,6 +294,10 @@ class Settings:
     def value(self, name: str) -> Any:
         """The value of one of the names in `table`."""
         return self.model_options.get(name) if name in _model_options() else getattr(self, name)
+
+    def dim_of(self, values: xr.DataArray) -> str | None:
+        """``--dim``, unless an earlier step has replaced that dimension in these values."""
+        return self.dim if self.dim in values.dims else None
 
     def fitting(self) -> dict[str, Any]:
         """The options of ``fit``."""

@@ -1,6 +1,5 @@
 """``gridfreq track``: from a grid to a catalogue of its droughts, their labels and a report."""
 
-import shlex
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 from pathlib import Path
@@ -29,7 +28,6 @@ def add_flags(parser: ArgumentParser) -> None:
     """Add the command's arguments to its parser."""
     add = parser.add_argument
     add("input", nargs="+", help="a grid: paths, a glob or a URL")
-    add("--overwrite", action="store_true", help="replace earlier results")
     add("--min-area", required=True, type=level, metavar="KM2", help="drop smaller patches")
     add("--cell-area", metavar="NAME", help="the input's variable with areas of your own")
     add("--measure", choices=MEASURES, default="severity", help="to rank by (default: severity)")
@@ -44,7 +42,6 @@ def add_flags(parser: ArgumentParser) -> None:
 def run_track(parsed: Namespace, settings: Settings) -> None:
     """Track the droughts, rate each by a fit to them all, and publish all files or none."""
     from gridfreq.report import brief, droughts
-    from gridfreq.report.figures import pictures_of
 
     top = require_count("--top", parsed.top)
     limits: dict[str, Any] = {
@@ -71,13 +68,9 @@ def run_track(parsed: Namespace, settings: Settings) -> None:
                 rated = rated.assign({n: saved[n].variable for n in ("label", "shortfall")})
                 ranking = droughts.Ranking.of(rated, fit, settings.measure, top, **limits)
                 finding, doubts = droughts.of_droughts(ranking), droughts.doubts_of(ranking)
-                pictures = pictures_of(finding.figures)
-            for name, picture in pictures.items():
-                (drafts / f"{name}.png").write_bytes(picture.png)
-            command = shlex.join(["gridfreq", *parsed.arguments])
-            page = brief.render(finding, [*pictures.values()], [*doubts, *parsed.warnings], command)
-            (drafts / "track.html").write_text(page, "utf-8", "backslashreplace")
-    print(*finding.sentences, *(f"Caution: {doubt}" for doubt in doubts), sep="\n")
+                page = drafts / "track.html"
+                brief.write(page, finding, [*doubts, *parsed.warnings], parsed.arguments)
+    print(finding.text(doubts))
 
 
 def _field(
