@@ -18,7 +18,7 @@ from gridfreq.cli.presentation import save_table
 from gridfreq.cli.results import ResultFolder
 from gridfreq.cli.settings import Settings, named_numbers
 from gridfreq.diagnostics.cautions import cautions
-from gridfreq.errors import InputError
+from gridfreq.errors import InputError, require_fraction
 from gridfreq.fits.spec import FitSpec
 from gridfreq.io import open_dataset, save
 from gridfreq.report import brief, climates
@@ -56,6 +56,8 @@ def run_change(parsed: Namespace, settings: Settings) -> None:
     """Fit two periods against the threshold of the first, and compare them."""
     if parsed.later is None and None in (parsed.before, parsed.after):
         raise InputError("Two periods are needed: pass --before and --after, or a file as --later.")
+    level = require_fraction("--interval", settings.interval or 0.9)
+    limits = {"level": level, "seed": settings.seed}
     with _opened(parsed, settings, parsed.later) as opened:
         series = [_series(data, settings) for data in opened]
         settings = _with_one_threshold(series[0], settings, parsed.before)
@@ -76,7 +78,6 @@ def run_change(parsed: Namespace, settings: Settings) -> None:
                 for one in values
             ]
             wanted = list(dict.fromkeys(settings.periods))
-            limits = {"level": settings.interval or 0.9, "seed": settings.seed}
             results = {"change": fits[0].drought.change(fits[1], wanted, **limits).compute()}
             if parsed.models is not None:
                 results["ensemble"] = results["change"].drought.ensemble_summary(parsed.models)

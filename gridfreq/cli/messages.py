@@ -4,6 +4,8 @@ import re
 
 #: Flags that take no value, and what the library's True and False are called there.
 _SWITCHES = {"True": "--{}", "False": "--no-{}", "": "--{}"}
+#: Options of ``fit`` whose own names are taken by flags for drought events.
+_OF_FIT = {"threshold": "above", "window": "fit_window"}
 
 
 def one_line(message: object) -> str:
@@ -29,4 +31,5 @@ def one_line(message: object) -> str:
     text = re.sub(rf"{start}({names})=(?!NUMBER)(True|False|'[^']*'|-?[\d.]*\d|)", with_value, text)
     text = re.sub(rf"{start}({joined})(?=[,.:]?(?:\s|$))", lambda m: f"--{flag(m[1])}", text)
     text = re.sub(rf"^({names})(?= (?:is|must|needs|has|holds|applies)\b)", r"--\1", text)
+    text = re.sub(rf"^({names})(?= belongs)", lambda m: f"--{flag(_OF_FIT.get(m[1], m[1]))}", text)
     return re.sub(rf"^Unknown ({names}) ('[^']*')", r"Unknown \1 \2 for --\1", text)

@@ -29,7 +29,10 @@ def finds_events(settings: Settings) -> bool:
     given = settings.section("events").keys() - set(_PREPARING)
     if given and settings.threshold is None and settings.quantile is None:
         flag = "--" + min(given).replace("_", "-")
-        raise InputError(f"{flag} concerns drought events: pass --threshold or --quantile too.")
+        other = " The window of --model mevd is --fit-window." * (given == {"window"})
+        raise InputError(
+            f"{flag} concerns drought events: pass --threshold or --quantile too.{other}"
+        )
     return bool(given)
 
 

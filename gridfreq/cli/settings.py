@@ -17,6 +17,9 @@ from gridfreq.io.readers import READERS
 from gridfreq.models import DEFAULT_MODEL, MODELS
 from gridfreq.regional.partitions import METHODS as CLUSTERINGS
 
+#: The second is the name of the confidence level in Python.
+INTERVAL_FLAGS = ("--interval", "--level")
+
 
 def _option(group: str, text: str, default: Any = None, **parsing: Any) -> Any:
     return field(default=default, metadata={"group": group, "help": text, **parsing})
@@ -328,7 +331,8 @@ class Settings:
             if setting.default is not None:
                 shown = " ".join(map(str, np.ravel(setting.default)))
                 parsing["help"] += f" (default: {shown})"
-            groups[title].add_argument("--" + name.replace("_", "-"), **parsing)
+            flags = INTERVAL_FLAGS if name == "interval" else ["--" + name.replace("_", "-")]
+            groups[title].add_argument(*flags, **parsing)
 
     def section(self, name: str) -> dict[str, Any]:
         """The settings of one group that have a value."""

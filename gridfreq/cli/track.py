@@ -12,7 +12,7 @@ from gridfreq.cf.variables import select
 from gridfreq.cli import selection
 from gridfreq.cli.computing import computing
 from gridfreq.cli.results import ResultFolder
-from gridfreq.cli.settings import Settings, level
+from gridfreq.cli.settings import INTERVAL_FLAGS, Settings, level
 from gridfreq.errors import InputError, require_count, require_fraction
 from gridfreq.events.catalogue import MEASURES
 from gridfreq.fits.spec import FitSpec
@@ -33,7 +33,13 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--measure", choices=MEASURES, default="severity", help="to rank by (default: severity)")
     add("--above", type=float, metavar="SIZE", help="pot, mevd, smev: fit only greater droughts")
     add("--top", type=int, default=10, metavar="N", help="droughts in the report (default: 10)")
-    add("--interval", type=float, default=0.9, metavar="LEVEL", help="of the limits (default: 0.9)")
+    add(
+        *INTERVAL_FLAGS,
+        type=float,
+        default=0.9,
+        metavar="LEVEL",
+        help="of the limits (default: 0.9)",
+    )
     add("--format", choices=list(_LABELS), help="of the labels (default: netcdf)")
     groups = (flag for group in ("input", "fit", "dask") for flag in Settings.names(group))
     Settings.add_flags(parser, only=[*groups, *_DRY, *_SHARED], events="dry steps")
