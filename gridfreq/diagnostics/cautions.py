@@ -45,6 +45,10 @@ class Evidence:
         where = "Here" if status.size == 1 else f"In {count:,} of {int(counted.sum()):,} {kind}"
         yield f"{where} {text}"
 
+    def advice(self, alone: str, *, pooled: str) -> str:
+        """What to do, which is never to pool sites that are pooled already."""
+        return alone if self.spec.pooling.cells is None else pooled
+
 
 def cautions(
     fit: xr.Dataset, periods: Sequence[float] = (), homogeneity: xr.Dataset | None = None
@@ -95,8 +99,11 @@ def _impossible_value(seen: Evidence) -> Iterator[str]:
         yield from seen.among(
             seen.fit["impossible"],
             "the record holds a value beyond the bound of the fitted law, which calls it "
-            "impossible: its return period is infinite, and long-period levels are too mild. Fit "
-            "by likelihood, pool sites, or use a law with no such bound.",
+            "impossible: its return period is infinite, and long-period levels are too mild. "
+            + seen.advice(
+                "Fit by likelihood, pool sites, or use a law with no such bound.",
+                pooled="Use a law with no such bound, or fit the site alone by likelihood.",
+            ),
         )
 
 
@@ -123,8 +130,11 @@ def _few_values(seen: Evidence) -> Iterator[str]:
     values = "events" if seen.spec.model.tail == "upper" else "minima above 0"
     yield from seen.among(
         (seen.fit.get("effective_n", seen.fit["n"]) < FEW_VALUES) & ~_is_ungauged(seen),
-        f"the record has fewer than {FEW_VALUES} {values}, too few to pin down the tail. Go by the "
-        "interval, and pool sites or use a law with fewer parameters.",
+        f"the record has fewer than {FEW_VALUES} {values}, too few to pin down the tail. "
+        + seen.advice(
+            "Go by the interval, and pool sites or use a law with fewer parameters.",
+            pooled="Go by the interval, or use a law with fewer parameters.",
+        ),
     )
 
 
@@ -172,7 +182,10 @@ def _heavy_tail(seen: Evidence) -> Iterator[str]:
         yield from seen.among(
             seen.fit["shape"] > 0.5,
             "the shape is above 0.5, a tail so heavy that long periods give implausible levels. "
-            "Look for an outlier, and pool sites or fit by the method 'gml'.",
+            + seen.advice(
+                "Look for an outlier, and pool sites or fit by the method 'gml'.",
+                pooled="Look for an outlier among the pooled sites, and compare other laws.",
+            ),
         )
 
 

@@ -31,6 +31,23 @@ def test_an_observed_value_beyond_the_laws_bound():
     assert not has(annual(values).drought.fit(dist="gumbel"), "impossible")
 
 
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        (np.r_[np.linspace(1, 20, 70), 26], "impossible"),
+        (np.linspace(1, 20, 12), "fewer than 20"),
+        (np.linspace(0.01, 1, 70) ** -0.9, "above 0.5"),
+    ],
+)
+def test_a_pooled_fit_is_not_told_to_pool(values, words):
+    fit = (annual(values) * xr.DataArray([1, 2, 3], {"site": list("abc")})).drought.fit(dist="gpd")
+    pooled = fit.drought.regionalize(regions=xr.ones_like(fit.status))
+    assert has(fit, words)
+    assert has(fit, "pool sites")
+    assert has(pooled, words)
+    assert not has(pooled, "pool sites")
+
+
 @pytest.mark.parametrize("first", ["1955", "1971"])
 @pytest.mark.parametrize("model", ["maxima", "pot"])
 def test_a_period_of_unbroken_drought(first, model, tmp_path):
