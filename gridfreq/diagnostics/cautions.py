@@ -63,6 +63,11 @@ def cautions(
     return [text for caution in CAUTIONS for text in caution(evidence)]
 
 
+def is_ungauged(fit: xr.Dataset) -> xr.DataArray:
+    """Whether a site of a fit with an index has no record."""
+    return (fit["n_blocks"] == 0) & (fit["n"] == 0) & ("index" in fit)
+
+
 def _is_impossible(fit: xr.Dataset, spec: FitSpec) -> xr.DataArray:
     """Whether the worst observed block has no chance under the fit."""
     function = partial(_impossible_block, spec=spec)
@@ -129,7 +134,7 @@ def _drifting_runoff(seen: Evidence) -> Iterator[str]:
 def _few_values(seen: Evidence) -> Iterator[str]:
     values = "events" if seen.spec.model.tail == "upper" else "minima above 0"
     yield from seen.among(
-        (seen.fit.get("effective_n", seen.fit["n"]) < FEW_VALUES) & ~_is_ungauged(seen),
+        (seen.fit.get("effective_n", seen.fit["n"]) < FEW_VALUES) & ~is_ungauged(seen.fit),
         f"the record has fewer than {FEW_VALUES} {values}, too few to pin down the tail. "
         + seen.advice(
             "Go by the interval, and pool sites or use a law with fewer parameters.",
@@ -138,13 +143,9 @@ def _few_values(seen: Evidence) -> Iterator[str]:
     )
 
 
-def _is_ungauged(seen: Evidence) -> xr.DataArray:
-    return (seen.fit["n_blocks"] == 0) & (seen.fit["n"] == 0) & ("index" in seen.fit)
-
-
 def _ungauged(seen: Evidence) -> Iterator[str]:
     yield from seen.among(
-        _is_ungauged(seen),
+        is_ungauged(seen.fit),
         "there is no record, so the levels rest on the index that was given. Their limits take it "
         "as exact, and are too narrow: try your way of estimating it on the gauged sites.",
     )

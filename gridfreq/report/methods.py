@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from gridfreq.diagnostics.cautions import is_ungauged
 from gridfreq.diagnostics.samples import REPLICATES
 from gridfreq.fits.spec import FitSpec
 from gridfreq.regional.pooling import pooling_of
 from gridfreq.report.checks import Checks
 from gridfreq.report.findings import Findings, Regional
 from gridfreq.report.words import step
+from gridfreq.status import Status
 
 #: How the text cites each work, and its entry.
 _REFERENCES = {
@@ -153,6 +155,11 @@ def _model(findings: Findings) -> Iterator[str]:
             f"Each site was pooled with the {spec.pooling.neighbours} sites nearest to it, itself "
             "among them, by the index-flood method (Hosking and Wallis 1997), with weights that "
             "fall with distance."
+        )
+    if count := int((is_ungauged(fit) & (fit["status"] == Status.OK)).sum()):
+        yield (
+            f"For {count:,} site{'s' * (count > 1)} with no record, the growth curve of the gauged "
+            "sites was scaled by an index that was estimated separately and taken as exact."
         )
     if findings.traits:
         yield f"How near sites are was judged by these traits: {'; '.join(findings.traits)}."

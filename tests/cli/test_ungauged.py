@@ -27,6 +27,7 @@ def test_an_empty_column_gets_levels_from_its_index(table, tmp_path, capsys):
     flags = [*FLAGS, "--fill", 0, "--regions", 1, "--index", "new=7"]
     run("run", tmp_path / "in.csv", *flags, "--out", tmp_path / "a")
     assert "In 1 of 5 fitted sites there is no record" in capsys.readouterr().out
+    assert "For 1 site with no record" in (tmp_path / "a" / "report.html").read_text("utf-8")
     run("run", "--config", tmp_path / "a" / "analysis.toml", "--out", tmp_path / "b")
     levels = pd.read_csv(tmp_path / "b" / "return_levels.csv", index_col="site").return_level
     assert_allclose(levels, gumbel_level(table, np.r_[table.mean(), 7]))
@@ -47,6 +48,7 @@ def test_an_index_that_no_site_takes_gets_a_warning(tmp_path, capsys):
     flags = [*FLAGS, "--regions", 1, "--index", "a=7"]
     run("run", tmp_path / "in.csv", *flags, "--out", tmp_path / "a")
     assert "keeps its own index" in capsys.readouterr().err
+    assert "site with no record, the" not in (tmp_path / "a" / "report.html").read_text("utf-8")
 
 
 @pytest.mark.usefixtures("table")
