@@ -150,5 +150,5 @@ def event_autocorrelation(
         left.fill_between(
             [], [], label=f"{100 * level:g} % range of chance", **style.BAND | {"color": style.DATA}
         )
-    canvas.legend(left, loc="best")
+    canvas.legend(left, loc="best", frameon=True, edgecolor="none")
     return figure

@@ -77,7 +77,8 @@ def change(changes: xr.Dataset, var: str | None = None, **options: object) -> Fi
     sizes = abs(values.values[np.isfinite(values.values)])
     reach = (np.percentile(sizes, 98 if sizes.size > 100 else 100) if sizes.size else 0) or 1
     colours = "RdBu" if changes.attrs.get("tail") == "lower" else "RdBu_r"
-    layers |= {"cmap": colours, "vmin": -reach, "vmax": reach} | options
+    fall = min(reach, 100) if var == "ratio" else reach  # a level cannot lose more than all
+    layers |= {"cmap": colours, "vmin": -fall, "vmax": reach} | options
     return maps.map(values, **layers)
 
 

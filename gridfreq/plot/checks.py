@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from gridfreq._types import Array
 from gridfreq.cf.variables import require_result
@@ -115,6 +114,9 @@ def cross_validation(
         left.plot(periods, bias, marker=style.marker(number), ms=4.5, **look)
         places = np.arange(len(sizes)) + canvas.side_by_side(number, len(names))
         right.bar(places, own["largest_nde_rms"].values, 0.72 / len(names), **look)
+    # The held-out blocks may be too few to judge the longest periods.
+    judged = errors["nde_mean"].sel(calibration=calibration).notnull().any("candidate").values
+    periods = periods[judged] if judged.any() else periods
     canvas.period_axis(left, periods[0] / 1.2, periods[-1] * 1.2)
     left.set_ylabel(f"Mean error, fitted on {calibration} blocks")
     right.set_ylabel("RMS error at the largest maximum")
@@ -202,8 +204,9 @@ def _finish_errors(left: Any, right: Any, sizes: Array, heading: str) -> None:
     right.grid(axis="x", visible=False)
     for axis in (left, right):
         axis.axhline(0, color=style.DATA, lw=0.8)
-        axis.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
-    canvas.legend(right, bbox_to_anchor=(1.01, 1))
+        axis.yaxis.set_major_formatter(lambda share, _: style.number(round(100 * share, 9)) + " %")
+    # The keys of the left panel have the markers, which tell candidates apart without colour.
+    canvas.legend(right, handles=left.get_legend_handles_labels()[0], bbox_to_anchor=(1.01, 1))
 
 
 def _median(values: np.ndarray, axis: Any) -> np.ndarray:

@@ -64,9 +64,10 @@ class Footprint(ABC):
         """Draw some cells as one collection."""
 
     def hatch(self, ax: Any, shown: Array) -> None:
-        """Hatch some cells."""
-        style = {"facecolors": "none", "edgecolors": "#111111", "linewidths": 0}
-        self.draw(ax, shown, hatch="//////", hatch_linewidth=0.45, zorder=2, **style)
+        """Hatch some cells, in dark lines with a pale edge that shows on the darkest colours."""
+        style = {"facecolors": "none", "linewidths": 0, "hatch": "//////", "zorder": 2}
+        for colour, width in (("#ffffff80", 0.95), ("#111111", 0.45)):
+            self.draw(ax, shown, edgecolors=colour, hatch_linewidth=width, **style)
 
 
 class Grid(Footprint):

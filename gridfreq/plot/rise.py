@@ -73,7 +73,8 @@ def shift(
         dashes = ("-", "--", "-.", ":")[place[-1] % 4] if place else "-"
         axis.plot(periods, levels[place], dashes, color=colour, label=name or "After the rise")
     if value is not None:
-        axis.axhline(value, color=style.DATA, ls=":", lw=1, label=f"A level of {value:.4g}")
+        name = f"A level of {value:.4g} {style.units(spec.quantity.units)}".strip()
+        axis.axhline(value, color=style.DATA, ls=":", lw=1, label=name)
     drawn = np.concatenate([np.ravel(line.get_ydata()) for line in axis.lines])
     low, high = np.nanmin(drawn), np.nanmax(drawn)
     axis.set_ylim(low - 0.05 * (high - low), high + 0.08 * (high - low))

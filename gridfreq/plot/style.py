@@ -7,7 +7,9 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
+from matplotlib.ticker import Formatter
 
+from gridfreq.cf.units import units_of
 from gridfreq.fits.spec import FitSpec
 
 #: Okabe and Ito's palette, and two of Paul Tol's muted one. Each further colour lies as far as
@@ -33,9 +35,9 @@ def category_colours(count: int) -> list[Any]:
     return list(mpl.colormaps["viridis"](np.arange(count) * 0.618034 % 1))
 
 
-def marker(number: int) -> str:
+def marker(place: int) -> str:
     """A marker for each category, so that colour alone need not tell them apart."""
-    return "osD^vP"[number % 6]
+    return "osD^vP"[place % 6]
 
 
 def steps(name: str) -> str:
@@ -58,9 +60,14 @@ def label(
 
 def units(given: object) -> str:
     """Units with their powers raised; empty if there are none."""
-    text = "" if given in (None, "1") else plain(given)
+    text = "" if units_of({"units": given}) in (None, "1") else plain(given)
     text = re.sub(r"\bdeg(?=[CF]\b)", "°", text)
     return re.sub(r"(?<=[a-zA-Z])(?:\^|\*\*)?(-?\d+)", lambda power: raised(power[1]), text)
+
+
+def number(value: float) -> str:
+    """A tick's label, with no idle zeros, and the minus sign of matplotlib's own."""
+    return Formatter.fix_minus(f"{value + 0.0:g}")
 
 
 def raised(power: object) -> str:

@@ -175,6 +175,11 @@ def test_threshold_diagnostics_and_cross_validation(sites):
     assert_allclose(drawn(left, "GEV")[1], errors.nde_mean[0, 0, :, 2])
     heights = [bar.get_height() for bar in right.patches]
     assert_allclose(heights, errors.largest_nde_rms[..., 2].values.ravel())
+    assert [key.get_marker() for key in right.get_legend().legend_handles] == ["o", "s"]
+    assert right.yaxis.get_major_formatter()(0.1, 0) == "10 %"
+    periods = errors.return_period
+    short = errors.assign(nde_mean=errors.nde_mean.where(periods < periods[-1]))
+    assert short.drought.plot.cross_validation().axes[0].get_xlim()[1] < periods[-1]
 
 
 @pytest.mark.parametrize(

@@ -100,8 +100,7 @@ def test_hatches_and_marks_go_on_the_chosen_cells_of_given_axes():
     figure, axis = plt.subplots()
     chosen = (data.lon < 6) & (data.lat < 44)
     assert data.drought.plot.map(ax=axis, hatch=chosen, mark=data.lon > 28) is figure
-    (hatched,) = (c for c in figure.axes[0].collections if c.get_hatch())
-    assert len(hatched.get_paths()) == 6
+    assert {len(c.get_paths()) for c in figure.axes[0].collections if c.get_hatch()} == {6}
     assert len(figure.axes[0].lines[0].get_xdata()) == 10
 
 
@@ -195,3 +194,26 @@ def test_the_legend_of_rarity_gives_the_whole_name_of_a_moving_sums_deficit():
     legend = figure.axes[0].get_legend()
     assert legend.get_title().get_text().lower().split() == [*name.split(), "(year)"]
     assert all(figure.bbox.contains(*corner) for corner in legend.get_window_extent().corners())
+
+
+def test_the_bar_of_a_change_in_per_cent_ends_at_the_loss_of_all():
+    scale = xr.DataArray([[5, 9], [20, 35]], {"lat": [49.5, 50.5], "lon": [14.5, 15.5]})
+    old, new = (
+        gridfreq.from_parameters(dist="exponential", scale=s) for s in (0 * scale + 10, scale)
+    )
+    figure = old.drought.change(new, 100, level=None).drought.plot.change()
+    assert figure.axes[-1].get_xlim()[0] == -100
+
+
+def test_hatching_shows_on_the_darkest_colour():
+    data = xr.DataArray([[0.0, 9], [10, 10]], {"lat": [30.5, 31.5], "lon": [-40.5, -39.5]})
+    figure = data.drought.plot.map(hatch=data > 9, cmap="Greys")
+    axis, pixels = figure.axes[0], pixels_of(figure)
+    place = axis.projection.transform_point(-40.3, 31.3, ccrs.PlateCarree())
+    x, y = axis.transData.transform(place).astype(int)
+    assert np.ptp(pixels[y - 6 : y + 6, x - 6 : x + 6, 0]) > 50
+
+
+@pytest.mark.parametrize("units", ["1", "unitless", "-"])
+def test_every_spelling_of_no_unit_is_labelled_alike(units):
+    assert style.label(xr.DataArray(0, name="index", attrs={"units": units})) == "Index (–)"
