@@ -20,6 +20,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "examples",
     "gallery",
+    "numbers_whole",
 ]
 html_theme = "furo"
 html_title = "gridfreq"
@@ -32,3 +33,5 @@ default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_rtype = False
+napoleon_use_param = False  # parameters that share a description are listed together
+html_domain_indices = False
