@@ -150,5 +150,8 @@ def event_autocorrelation(
         left.fill_between(
             [], [], label=f"{100 * level:g} % range of chance", **style.BAND | {"color": style.DATA}
         )
-    canvas.legend(left, loc="best", frameon=True, edgecolor="none")
+    if keys := left.get_legend_handles_labels()[0]:  # the bands leave no room in their panel
+        right.legend(
+            handles=keys, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=9, frameon=False
+        )
     return figure

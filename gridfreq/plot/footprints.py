@@ -64,10 +64,12 @@ class Footprint(ABC):
         """Draw some cells as one collection."""
 
     def hatch(self, ax: Any, shown: Array) -> None:
-        """Hatch some cells, in dark lines with a pale edge that shows on the darkest colours."""
-        style = {"facecolors": "none", "linewidths": 0, "hatch": "//////", "zorder": 2}
-        for colour, width in (("#ffffff80", 0.95), ("#111111", 0.45)):
-            self.draw(ax, shown, edgecolors=colour, hatch_linewidth=width, **style)
+        """Hatch some cells with dark lines, and pale ones between them for the darkest colours."""
+        style = {"facecolors": "none", "linewidths": 0, "zorder": 2}
+        # Every second pale line lies under a dark one.
+        for colour, density, width in (("#ffffffb0", 12, 0.25), ("#111111", 6, 0.45)):
+            lines = {"edgecolors": colour, "hatch": "/" * density, "hatch_linewidth": width}
+            self.draw(ax, shown, **lines, **style)
 
 
 class Grid(Footprint):
