@@ -7,10 +7,11 @@ chunks are first cut into √n bands, and each √n files are merged into one wi
 
 import itertools
 import math
+import os
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -37,20 +38,24 @@ def rechunk_on_disk(array: Any, cuts: Sequence[Cuts], folder: Path) -> Any:
         f"{step}-{array.name}-{folder.name}" for step in ("stage", "merge", "staged", "series")
     )
     for tile, own, places in tiles(cuts):
-        column = _Column(folder, tile, array.chunks[0], own, array.dtype)
+        column = _Column.of(folder, tile, array.chunks[0], own, array.dtype)
+        bands = _bands(own) if column.is_merged else None
+        first_cuts = [list(map(sum, axis)) for axis in bands] if bands else own
         done = []
         for number, group in enumerate(column.groups):
             if _pieces.is_whole(column.path(group), len(places)):
                 continue
             writes = [(write, i, *tile) for i in group]
             for i, key in zip(group, writes, strict=True):
-                graph[key] = (column.write, (array.name, i, *tile), i)
-            if column.is_merged:
-                graph[merge, number, *tile] = (column.merge, number, writes)
-            done += [(merge, number, *tile)] if column.is_merged else writes
+                graph[key] = (partial(column.write, first_cuts, i), (array.name, i, *tile))
+            if bands:
+                steps = array.chunks[0][group.start : group.stop]
+                graph[merge, number, *tile] = (partial(column.merge, bands, group, steps), writes)
+            done += [(merge, number, *tile)] if bands else writes
         graph[ready, *tile] = (len, done)
         for number, place in enumerate(places):
-            graph[read, 0, *place] = (column.read, number, (ready, *tile))
+            task = partial(column.read, number, part_shape(own, number))
+            graph[read, 0, *place] = (task, (ready, *tile))
     return array_of(graph, read, ((array.shape[0],), *joined(cuts)), array.dtype, array)
 
 
@@ -113,80 +118,89 @@ def require_disk(folder: Path, size: float, what: str) -> None:
         )
 
 
-@dataclass
+def _bands(cuts: Cuts) -> list[list[Sequence[int]]]:
+    """For each axis, the sizes of the parts in each band. Bands keep the parts in order."""
+    bands, wanted = [], math.isqrt(math.prod(map(len, cuts)))
+    for sizes in cuts:
+        each = math.ceil(len(sizes) / wanted)
+        bands.append([sizes[start : start + each] for start in range(0, len(sizes), each)])
+        wanted = max(wanted // len(sizes), 1)
+    return bands
+
+
+@dataclass(frozen=True)
 class _Column:
-    """The staged files of one chunk of cells. `steps` are its chunks in time."""
+    """The staged files of one chunk of cells. Each holds `each` of its `chunks` in time.
+
+    A worker keeps every task's copy of this until the run ends, so it lists the `steps` of the
+    files alone, and nothing for each chunk or part.
+    """
 
     folder: Path
     tile: Index
-    steps: Sequence[int]
-    cuts: Cuts
+    chunks: int
+    each: int
+    steps: Index
     dtype: Any
 
-    @cached_property
-    def count(self) -> int:
-        return math.prod(map(len, self.cuts))
+    @classmethod
+    def of(cls, folder: Path, tile: Index, steps: Index, cuts: Cuts, dtype: Any) -> "_Column":
+        count = math.prod(map(len, cuts))
+        piece = max(steps) * math.prod(map(sum, cuts)) * dtype.itemsize / count
+        each = math.isqrt(len(steps)) if piece < LEAST_READ and count >= 4 else 1
+        totals = tuple(sum(steps[start : start + each]) for start in range(0, len(steps), each))
+        return cls(folder, tile, len(steps), each, totals, dtype)
 
-    @cached_property
+    @property
     def is_merged(self) -> bool:
-        chunk = max(self.steps) * math.prod(map(sum, self.cuts)) * self.dtype.itemsize
-        return chunk / self.count < LEAST_READ and min(self.count, len(self.steps)) >= 4
+        return self.each > 1
 
-    @cached_property
+    @property
     def groups(self) -> list[range]:
         """The chunks in time that end up in each file."""
-        chunks = range(len(self.steps))
-        size = math.isqrt(len(chunks)) if self.is_merged else 1
-        return [chunks[start : start + size] for start in chunks[::size]]
-
-    @cached_property
-    def bands(self) -> list[list[Sequence[int]]]:
-        """For each axis, the sizes of the parts in each band. Bands keep the parts in order."""
-        bands, wanted = [], math.isqrt(self.count)
-        for sizes in self.cuts:
-            each = math.ceil(len(sizes) / wanted)
-            bands.append([sizes[start : start + each] for start in range(0, len(sizes), each)])
-            wanted = max(wanted // len(sizes), 1)
-        return bands
+        chunks = range(self.chunks)
+        return [chunks[start : start + self.each] for start in chunks[:: self.each]]
 
     def path(self, chunks: range | int) -> Path:
-        name = f"{chunks[0]}-{chunks[-1]}" if isinstance(chunks, range) else chunks
-        return self.folder / ".".join(map(str, (name, *self.tile)))
+        return self.folder / self._name(chunks)
 
-    def write(self, block: Array, chunk: int) -> None:
-        cuts = [list(map(sum, axis)) for axis in self.bands] if self.is_merged else self.cuts
+    def _name(self, chunks: range | int | str) -> str:
+        name = f"{chunks[0]}-{chunks[-1]}" if isinstance(chunks, range) else chunks
+        return ".".join(map(str, (name, *self.tile)))
+
+    def write(self, cuts: Cuts, chunk: int, block: Array) -> None:
         pieces = [_unless_sea(block[:, *part]) for part in parts(cuts)]
         self._require_room(sum(piece[0].nbytes for piece in pieces if piece is not None))
-        path = self.path(chunk if self.is_merged else self.groups[chunk])
+        path = self.path(chunk if self.is_merged else range(chunk, chunk + 1))
         _pieces.write(path, pieces, len(pieces))
 
     def _require_room(self, step_bytes: int) -> None:
         """The first task with values checks the disk: only then is it known how much is sea."""
-        mark = self.folder / ".".join(map(str, ("started", *self.tile)))
+        mark = self.folder / self._name("started")
         if step_bytes and self.folder.exists() and not mark.exists():
             require_disk(self.folder, step_bytes * sum(self.steps), "Turning maps into series")
             mark.touch()
 
-    def merge(self, number: int, _written: object) -> None:
-        group = self.groups[number]
-        files = [(str(self.path(chunk)), self.steps[chunk]) for chunk in group]
+    def merge(self, bands: Sequence[Cuts], group: range, steps: Index, _written: object) -> None:
+        files = self._files(group, steps)
+        count = math.prod(sum(map(len, axis)) for axis in bands)
 
         def pieces() -> Iterator[Array | None]:
-            for number, cuts in enumerate(itertools.product(*self.bands)):
+            for number, cuts in enumerate(itertools.product(*bands)):
                 band = _gathered(files, number, tuple(map(sum, cuts)), self.dtype)
                 yield from (_unless_sea(band[:, *part]) for part in parts(cuts))
 
-        if not _pieces.is_whole(self.path(group), self.count):  # else a killed task got this far
-            _pieces.write(self.path(group), pieces(), self.count)
+        if not _pieces.is_whole(self.path(group), count):  # else a killed task got this far
+            _pieces.write(self.path(group), pieces(), count)
         for chunk in group:
             self.path(chunk).unlink(missing_ok=True)
 
-    @cached_property
-    def _files(self) -> list[tuple[str, int]]:
-        return [(str(self.path(group)), sum(self.steps[i] for i in group)) for group in self.groups]
+    def read(self, number: int, shape: Index, _written: object) -> Array:
+        return _gathered(self._files(self.groups, self.steps), number, shape, self.dtype)
 
-    def read(self, number: int, _written: object) -> Array:
-        return _gathered(self._files, number, part_shape(self.cuts, number), self.dtype)
+    def _files(self, names: Sequence[range | int], steps: Index) -> list[tuple[str, int]]:
+        paths = (os.path.join(self.folder, self._name(name)) for name in names)
+        return list(zip(paths, steps, strict=True))
 
 
 def _gathered(files: Sequence[tuple[str, int]], number: int, shape: Index, dtype: Any) -> Array:

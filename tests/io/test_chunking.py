@@ -109,3 +109,17 @@ def test_a_lost_scratch_file_is_an_error_not_a_number(tmp_path):
     lazy = series_wise(field().chunk(time=1), scratch=tmp_path).spi.data
     with pytest.raises(InputError, match="is lost"):
         lazy.compute(scheduler=losing, optimize_graph=False)
+
+
+def test_a_task_does_not_grow_with_the_number_of_chunks(tmp_path):
+    """A worker keeps all its tasks until the run ends."""
+    import cloudpickle
+    import dask.array as da
+
+    maps = da.empty((4000, 500, 8), chunks=(1, 500, 8), dtype="f4")
+    cuts = _staging.even_cuts(maps.chunks[1:], 2)
+    series = _staging.rechunk_on_disk(maps, cuts, tmp_path)
+    tasks = dict(series.dask.layers[series.name])
+    sizes = [len(cloudpickle.dumps(task)) for key, task in tasks.items() if key[1] < 3]
+    assert len(tasks) > 6000
+    assert np.median(sizes) < 1000
