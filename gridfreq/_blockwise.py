@@ -45,10 +45,22 @@ def empty_outputs(count: int, outputs: Mapping[str, Output]) -> dict[str, Array]
     }
 
 
+def is_lazy(variable: xr.Variable) -> bool:
+    """Whether it holds a dask array. Asking for its ``chunks`` takes fifty times as long."""
+    return variable.__dask_graph__() is not None
+
+
+def with_unified_chunks(data: xr.Dataset) -> xr.Dataset:
+    """``unify_chunks``, which is slow to find that nothing is lazy."""
+    return data.unify_chunks() if any(map(is_lazy, data.variables.values())) else data
+
+
 def whole_along(data: xr.DataArray, *dims: Hashable) -> xr.DataArray:
     """Make lazy data one chunk along `dims`. Chunks that are whole already stay as they are."""
+    if not is_lazy(data.variable):
+        return data
     own = data.variable.chunksizes  # its coordinates may be chunked otherwise
-    if data.chunks is None or all(len(own[dim]) == 1 for dim in dims if dim in data.dims):
+    if all(len(own[dim]) == 1 for dim in dims if dim in data.dims):
         return data
     chunks = {axis: -1 if dim in dims else "auto" for axis, dim in enumerate(data.dims)}
     whole = data.copy(deep=False, data=data.data.rechunk(chunks, block_size_limit=CHUNK_BYTES))
@@ -57,7 +69,7 @@ def whole_along(data: xr.DataArray, *dims: Hashable) -> xr.DataArray:
 
 def _with_coords_chunked_alike(data: Any, chunks: Mapping[Any, Any]) -> Any:
     """xarray refuses some calls on an object whose variables differ in their chunks."""
-    lazy = {name: coord for name, coord in data.coords.variables.items() if coord.chunks}
+    lazy = {name: coord for name, coord in data.coords.variables.items() if is_lazy(coord)}
     alike = {n: c.chunk({d: chunks[d] for d in c.dims if d in chunks}) for n, c in lazy.items()}
     return data.assign_coords(alike) if alike else data
 
@@ -131,7 +143,7 @@ def _cell_sizes(inputs: Mapping[str, xr.DataArray], core: Sequence[Hashable]) ->
 
 def _cells_at_once(cells: Mapping[Any, int], inputs: Mapping[str, xr.DataArray]) -> int:
     """How many cells the largest chunk has."""
-    chunks = [data.variable.chunksizes for data in inputs.values()]
+    chunks = [data.variable.chunksizes for data in inputs.values() if is_lazy(data.variable)]
     return math.prod(
         min([size, *(max(own[dim]) for own in chunks if dim in own)]) for dim, size in cells.items()
     )
@@ -234,7 +246,7 @@ def labelled(
                 if name in data.xindexes:
                     indexes[name] = data.xindexes[name]
     result = xr.Dataset(named, xr.Coordinates(coords, indexes) if coords else None)
-    chunks = {dim: sizes for v in variables for dim, sizes in v.chunksizes.items()}
+    chunks = {dim: sizes for v in filter(is_lazy, variables) for dim, sizes in v.chunksizes.items()}
     return _with_coords_chunked_alike(result, chunks)
 
 

@@ -39,7 +39,8 @@ def named_mappings(variable: xr.Variable | xr.DataArray) -> list[str]:
 
 def grid_mapping(data: xr.Dataset | xr.DataArray) -> Hashable | None:
     """The mapping of the grid's own axes, if the data settle which that is."""
-    known = mappings(data)
+    if not (known := mappings(data)):
+        return None
     fields = [data] if isinstance(data, xr.DataArray) else data.data_vars.values()
     named = {name for field in fields for name in named_mappings(field)}
     known = [name for name in known if name in named] or known

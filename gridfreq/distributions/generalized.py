@@ -20,7 +20,8 @@ _LOG2, _LOG3, _LOG4 = np.log([2.0, 3.0, 4.0])
 
 def stretch(y: Any, shape: Any) -> Array:
     """``(exp(shape y) - 1) / shape``, which is y at shape 0."""
-    return np.where(shape == 0, y, np.expm1(shape * y) / shape)
+    stretched = np.expm1(shape * y) / shape
+    return stretched if np.all(shape) else np.where(shape == 0, y, stretched)
 
 
 def unstretch(z: Any, shape: Any) -> Array:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from gridfreq import _kernels
 from gridfreq._types import Array
 
 
@@ -216,18 +217,15 @@ class Law:
         grid = np.linspace(ends[0], ends[1], 8001)
         table = ratio(forward(grid))
         if table[0] > table[-1]:
-            grid, table = grid[::-1], table[::-1]
-        # Newton's divided differences, of each point and the three after it.
+            grid, table = grid[::-1], table[::-1].copy()
         differences = [grid]
         for order in (1, 2, 3):
             differences.append(np.diff(differences[-1]) / (table[order:] - table[:-order]))
+        rows = np.column_stack([column[: len(grid) - 3] for column in differences])
 
         def inverse(target: Array) -> Array:
-            k = np.clip(np.searchsorted(table, target) - 2, 0, len(table) - 4)
-            root = differences[3][k]
-            for order in (2, 1, 0):
-                root = differences[order][k] + (target - table[k + order]) * root
-            return forward(np.where((target >= table[0]) & (target <= table[-1]), root, np.nan))
+            roots = _kernels.lookup.cubic(table, rows, target.flatten())
+            return forward(roots.reshape(target.shape))
 
         return inverse
 

@@ -97,18 +97,19 @@ class Estimator:
         if spare is not None:
             sample = replace(sample, exclude=spare)
         status, sample = self.screen(sample), self.for_moments(sample)
-        rows = np.flatnonzero(status == Status.OK)
+        passed = status == 0
         columns = np.full((4 + len(self.detail_names), len(status)), np.nan)
-        if rows.size:
-            if self.rule.by_moments:  # all rows at once, which spares a copy of the values
-                found = self.rule.fit(self.law, sample, self.location, self.censor)
-                found = Estimate(found.parameters.map(lambda p: p[rows]), found.status[rows])
-            else:
-                found = self.rule.fit(self.law, sample.take(rows), self.location, self.censor)
-            status[rows] = found.status
+        if passed.any():
+            rows: Array | slice = slice(None)  # moments are quicker than a copy of the values
+            if not self.rule.by_moments:
+                rows = np.flatnonzero(passed)
+                sample = sample.take(rows)
+            found = self.rule.fit(self.law, sample, self.location, self.censor)
+            status[rows] = np.where(passed[rows], found.status, status[rows])
             details = (found.details[name] for name in self.detail_names)
-            columns[:, rows] = np.broadcast_arrays(*found.parameters, *details)
-            columns[:, status != Status.OK] = np.nan
+            for column, values in zip(columns, (*found.parameters, *details), strict=True):
+                column[rows] = values
+            columns[:, np.flatnonzero(status)] = np.nan
         details_by_name = dict(zip(self.detail_names, columns[4:], strict=True))
         return Estimate(Parameters(*columns[:4]), status, details_by_name)
 

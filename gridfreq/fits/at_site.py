@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridfreq._blockwise import Output, empty_outputs, map_cells, whole_along
+from gridfreq._blockwise import Output, empty_outputs, map_cells, whole_along, with_unified_chunks
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.conversion import in_units
 from gridfreq.cf.meaning import (
@@ -157,7 +157,7 @@ def fit_at_site(
     fit = label_extremes(describe(fit, spec.quantity, **spec.own_words()), spec)
     # An excess's threshold is now the offset.
     meaning = replace(spec.meaning, excess_over=None, peaks_over=None, level_name=None)
-    return finished(fit, replace(spec, meaning=meaning)).unify_chunks()
+    return with_unified_chunks(finished(fit, replace(spec, meaning=meaning)))
 
 
 def label_extremes(fit: xr.Dataset, spec: FitSpec) -> xr.Dataset:

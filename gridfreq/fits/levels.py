@@ -132,10 +132,11 @@ def as_levels(
     if "threshold" in fit or "offset" in fit:
         result = result.assign({name: result[name] + origin(fit) for name in levels})
     result = result.assign_coords(return_period=periods).transpose("return_period", ...)
-    result = describe(result, FitSpec.of(fit).worst)
+    spec = FitSpec.of(fit)
+    result = describe(result, spec.worst)
     for name in levels:
-        result[name].attrs |= FitSpec.of(fit).settings() | {"convention": convention}
-        if FitSpec.of(fit).model.tail == "lower":
+        result[name].attrs |= spec.settings() | {"convention": convention}
+        if spec.model.tail == "lower":
             result[name].attrs["tail"] = "lower"
     return result
 

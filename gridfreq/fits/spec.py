@@ -125,7 +125,8 @@ class FitSpec:
                 "This is a joint fit of two measures: call joint_return_period on it, or take the "
                 "ordinary fit of one with drought.margin(name)."
             )
-        attrs = {k: np.asarray(v).item() for k, v in fit.attrs.items() if np.size(v) == 1}
+        arrays = {name: np.asarray(value) for name, value in fit.attrs.items()}
+        attrs = {name: array.item() for name, array in arrays.items() if array.size == 1}
         if "seasons" in attrs:
             seasons = {
                 n: (prefix, cls.of(xr.Dataset(attrs=own)))

@@ -232,4 +232,6 @@ def size_exceeded(fit: Arrays, law: Law, exceedance: Array) -> Array:
     """The size that an event exceeds with this probability; 0 from a probability of 1."""
     parameters = parameters_of(fit, law).column()
     sizes = law.isf(np.minimum(exceedance, 1), parameters)
-    return np.where(exceedance >= 1 - 1e-12, np.where(np.isnan(parameters.scale), np.nan, 0), sizes)
+    if (certain := exceedance >= 1 - 1e-12).any():
+        return np.where(certain, np.where(np.isnan(parameters.scale), np.nan, 0), sizes)
+    return sizes

@@ -125,13 +125,17 @@ class Maxima(BlockModel):
         return -np.expm1(log_g) / (1 - fit["p0"][:, None])
 
     def level(self, fit: Arrays, law: Law, log_g: Array) -> Array:
-        levels = size_exceeded(fit, law, self.event_exceedance(fit, log_g))
-        deep = (fit["p0"][:, None] == 0) & (log_g < -5)  # where 1 - G has lost the digits of G
-        if deep.any():
+        p0 = fit["p0"][:, None]
+        if (p0 > 0).any() or (log_g != log_g[:1]).any():
+            levels = size_exceeded(fit, law, self.event_exceedance(fit, log_g))
+        else:  # all cells ask for the same probabilities, so their logarithms are taken once
+            levels = nan_where(p0, size_exceeded(fit, law, -np.expm1(log_g[:1])))
+        # Where 1 - G has lost the digits of G.
+        if (log_g < -5).any() and (deep := (p0 == 0) & (log_g < -5)).any():
             levels = np.where(
                 deep, law.from_logcdf(log_g, parameters_of(fit, law).column()), levels
             )
-        return np.where(fit["zero_inflated"][:, None] > 0, np.maximum(levels, 0), levels)
+        return np.maximum(levels, np.where(fit["zero_inflated"][:, None] > 0, 0, -np.inf))
 
     def log_g(self, fit: Arrays, law: Law, x: Array) -> Array:
         log_f, p0 = law.logcdf(x, parameters_of(fit, law).column()), fit["p0"][:, None]

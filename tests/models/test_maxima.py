@@ -224,3 +224,13 @@ def test_parameters_must_lie_on_the_same_cells():
     assert gridfreq.from_parameters(dist="gumbel", location=[0], scale=[1, 2]).sizes == {"cell": 2}
     with pytest.raises(gridfreq.InputError, match="different cells"):
         gridfreq.from_parameters(dist="gumbel", location=[0, 1, 2], scale=[1, 2])
+
+
+@pytest.mark.parametrize("dist", CASES)
+def test_levels_do_not_depend_on_whether_other_cells_have_dry_years(dist):
+    values = np.random.default_rng(0).gamma(3, size=(80, 5))
+    values[:, 1], values[::4, 4] = np.nan, 0
+    fit = annual(values).drought.fit(dist=dist)
+    among_dry = fit.drought.return_level([1.001, *PERIODS]).isel(cell=slice(4))
+    assert among_dry.notnull().any()
+    assert_allclose(fit.isel(cell=slice(4)).drought.return_level([1.001, *PERIODS]), among_dry)
