@@ -56,7 +56,7 @@ def _short_warnings() -> Iterator[list[str]]:
 def _few_sweeps() -> Iterator[None]:
     """Keep the garbage collector from searching the libraries' many objects again and again."""
     usual = gc.get_threshold()
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)  # more than they make as they are imported
     atexit.register(gc.freeze)
     try:
         yield
