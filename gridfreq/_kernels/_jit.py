@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,7 +14,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile a serial loop that releases the GIL, so that dask does the parallel work.
 
-    A kernel calls only kernels of its own file: numba's cache misses edits to other files.
+    A kernel calls only kernels of its own file: numba's cache misses edits to other files. It
+    uses no set or dict, whose hashing is not set up when compiled code is loaded.
     """
     return _compiled(function)
 
@@ -39,7 +41,9 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba would first load its whole compiler. Finished code needs only its allocator.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # a damaged pickle can raise anything
             self._forget()
             return None

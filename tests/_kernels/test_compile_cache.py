@@ -1,7 +1,10 @@
 """The cache of compiled kernels saves time when it works, and stops nothing when it does not."""
 
 import errno
+import os
 import runpy
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -35,3 +38,15 @@ def test_a_full_disk_does_not_stop_a_kernel(new_kernel, monkeypatch):
 
     monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", full)
     assert new_kernel()(1.5) == 3
+
+
+def test_a_new_process_runs_a_cached_kernel_without_the_compiler(tmp_path):
+    script = tmp_path / "ones.py"
+    script.write_text(
+        "import sys, numpy as np\nfrom gridfreq._kernels._jit import kernel\n"
+        "@kernel\ndef roots(n):\n    return np.sqrt(np.full(n, 4.0))\n"
+        "print(roots(2), 'numba.np.linalg' in sys.modules)\n"
+    )
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    runs = [subprocess.check_output([sys.executable, script], env=env, text=True) for _ in "12"]
+    assert runs == ["[2. 2.] True\n", "[2. 2.] False\n"]
