@@ -22,8 +22,12 @@ def computing(settings: Settings) -> Iterator[None]:
         where = ""
         fatal: tuple[type[Exception], ...] = ()
         if settings.section("dask"):
+            import dask
             from distributed import KilledWorker
 
+            # Maps that are in memory travel with the graph, and a user can do nothing about that.
+            quiet = {"distributed.admin.large-graph-warning-threshold": "1TB"}
+            stack.enter_context(dask.config.set(quiet))
             where = f" on {len(_connect(settings, stack).nthreads())} worker(s)"
             fatal = (KilledWorker,)
         print(f"Computing{where}...", flush=True)

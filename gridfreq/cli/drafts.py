@@ -11,6 +11,7 @@ import xarray as xr
 
 from gridfreq.cli.resuming import Parts
 from gridfreq.cli.settings import Settings
+from gridfreq.fits.records import RECORD_DIMS
 from gridfreq.io import open_dataset, save
 from gridfreq.io.writers import writer_for
 from gridfreq.io.writing import publish, write_draft
@@ -72,6 +73,14 @@ class Drafts:
         """Move the large results from the finished parts to the drafts, once they are closed."""
         for path, saved in self._saved.items():
             saved.rename(path)
+
+
+def with_maps_loaded(result: xr.Dataset) -> xr.Dataset:
+    """Read all but the records, if that is small. The report looks at each map many times."""
+    maps = result.drop_dims(RECORD_DIMS, errors="ignore")
+    if maps.nbytes > KEPT_BYTES:
+        return result
+    return result.assign(maps.compute(scheduler="synchronous").data_vars.variables)
 
 
 def _saved(result: xr.Dataset, path: Path) -> Path:

@@ -21,7 +21,7 @@ from gridfreq.cli import (
     ungauged,
 )
 from gridfreq.cli.computing import computing
-from gridfreq.cli.drafts import SUFFIXES, Drafts
+from gridfreq.cli.drafts import SUFFIXES, Drafts, with_maps_loaded
 from gridfreq.cli.exporting import EXPORTS, require_exportable
 from gridfreq.cli.joint import JOINT_RESULTS, analyse_jointly
 from gridfreq.cli.presentation import PRESENTED, present, site_lines
@@ -176,6 +176,7 @@ def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) ->
     trend = change.trend_of(at_site, settings)
     rarity = observed and drafts.keep("rarity", questions.rarity_of(observed, fit, settings))
     durations = questions.by_duration(series, settings, pooling)
+    levels = drafts.keep("return_levels", analysis.derive_levels(fit, settings))
     names = [os.path.basename(path.rstrip("/").partition("?")[0]) for path in settings.input or []]
     source = ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
     events = settings.section("events")
@@ -189,9 +190,9 @@ def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) ->
         climate=climate,
         trend=trend and drafts.keep("trend", trend),
         comparison=comparing.compare(series, at_site, candidates, settings),
-        at_site=at_site,
-        fit=fit,
-        levels=drafts.keep("return_levels", analysis.derive_levels(fit, settings)),
+        at_site=(loaded := with_maps_loaded(at_site)),
+        fit=loaded if fit is at_site else with_maps_loaded(fit),
+        levels=with_maps_loaded(levels),
         regional=regional,
         traits=list(inputs) if regional is None else [],
         seed=settings.seed,
