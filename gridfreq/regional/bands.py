@@ -54,13 +54,15 @@ def shrink(field: Field, smooths: Smooths) -> Shrunk:
     finest = np.column_stack(
         [field.value - np.where(known, unit_bias / size, 0), field.noise(unit)]
     )
-    levels = [smooths.mean(level, finest, size) for level in range(len(smooths))]
-    finest[~known] = levels[0][~known]
-    levels = [finest, *levels]
+    finest[~known] = smooths.mean(0, finest, size)[~known]
 
-    kept, unseen = levels[-1].copy(), np.zeros(len(size))
+    # Two smooths are held at a time, since each has a row for every cell of the map.
+    band, kept, unseen = finest.copy(), np.zeros_like(finest), np.zeros(len(size))
+    low = high = finest[:, 0]
     for level in range(len(smooths)):
-        band = levels[level] - levels[level + 1]
+        smooth = smooths.mean(level, finest, size)
+        low, high = np.minimum(low, smooth[:, 0]), np.maximum(high, smooth[:, 0])
+        band -= smooth
         square, noise = band[:, 0] ** 2, _variance(band)
         around = smooths.mean(level + 2, np.column_stack([square, noise]), size)
         signal = np.maximum(around[:, 0] - around[:, 1], 0)
@@ -72,13 +74,15 @@ def shrink(field: Field, smooths: Smooths) -> Shrunk:
         # Along a coast or a ridge there is more signal than the wider surroundings show.
         near = smooths.mean(level, square, size)
         signal = np.maximum.reduce([signal, square - _FAR**2 * noise, near - _FAR * noise])
-        kept += np.nan_to_num(signal / (signal + noise))[:, None] * band
+        band *= np.nan_to_num(signal / (signal + noise))[:, None]
+        kept += band
+        band = smooth
+    kept += band
 
     # What was removed is noise, and signal: the latter is now an error too.
-    removed = finest - kept
+    removed = np.subtract(finest, kept, out=finest)
     lost = np.maximum(smooths.mean(2, removed[:, 0] ** 2 - _variance(removed), 1.0 * known), 0)
-    values = np.array([level[:, 0] for level in levels])
-    value = np.clip(kept[:, 0], values.min(axis=0), values.max(axis=0))  # no overshoot at an edge
+    value = np.clip(kept[:, 0], low, high)  # no overshoot at an edge
     # Both parts are estimates, and rough ones where the cells around share much of their noise.
     is_ratio = field.name in ("t", "t3", "t4", "log_l2")
     doubt = max(_DOUBT_OF_SIGNAL * _roughness(removed), _LEAST_DOUBT if is_ratio else 0)

@@ -29,10 +29,12 @@ class Smooths:
         """The smooths of cells at these points, one row each."""
         count, levels, size = len(points), [], 1
         splits = _halvings(points) if points.shape[1] else []
+        cells, ones = np.arange(count, dtype=np.int32), np.ones(count)
         while splits and 1.5 * STEP * size < count:
             depth = round(np.log2(count / size))
-            labels = np.arange(count) if size == 1 else splits[min(depth, len(splits) - 1)]
-            members = scipy.sparse.csr_array((np.ones(count), (labels, np.arange(count))))
+            labels = cells if size == 1 else splits[min(depth, len(splits) - 1)].astype(np.int32)
+            members = scipy.sparse.csr_array((ones, (labels, cells)))
+            members.data = ones  # the same for all levels
             centres = (members @ points) / members.sum(axis=1)[:, None]
             if len(centres) > STEP + 1:
                 levels.append((_nearest(points, centres), members))
@@ -97,7 +99,7 @@ def _halvings(points: Array) -> list[Array]:
 def _nearest(points: Array, centres: Array) -> Any:
     """Weights that fall to 0 at the first centre left out, so that ties do not matter."""
     distance, nearest = scipy.spatial.KDTree(centres).query(points, STEP + 2)
-    weights = np.nan_to_num(1 - (distance[:, :-1] / distance[:, -1:]) ** 2, nan=1)
+    weights = np.nan_to_num(1 - (distance[:, :-1] / distance[:, -1:]) ** 2, copy=False, nan=1)
     weights = np.where(weights[:, :1] > 1e-9, weights * (weights > 1e-9), 1)
     starts = np.arange(0, weights.size + 1, STEP + 1, dtype=np.int32)
     entries = weights.ravel(), nearest[:, :-1].astype(np.int32).ravel(), starts
