@@ -1,18 +1,21 @@
 """The one entrance to every model."""
 
 from collections.abc import Hashable
+from dataclasses import fields
+from inspect import signature
 from typing import Any, Literal
 
 import xarray as xr
 
 from gridfreq.cf.variables import Data
-from gridfreq.errors import InputError
+from gridfreq.errors import InputError, require_choice
 from gridfreq.events.catalogue import largest_of_each_step, select_events
 from gridfreq.events.seasons import Months
 from gridfreq.fits.at_site import fit_at_site
 from gridfreq.fits.covariates import fit_with_covariates, varying_for
 from gridfreq.fits.joined import with_own_extremes
 from gridfreq.fits.spec import FitSpec
+from gridfreq.models import MODELS
 from gridfreq.regional.index_flood import Weights
 from gridfreq.regional.labels import named_variable
 from gridfreq.regional.lmoments import fit_table, is_table
@@ -137,7 +140,8 @@ def fit(
     See Also
     --------
     summary : Describes a fit, and says what to be wary of.
-    return_level, interval : Its levels, and how sure they are.
+    return_level : Its levels.
+    interval : How sure they are.
     cross_validate : Helps to choose between models.
 
     References
@@ -161,6 +165,8 @@ def fit(
     >>> fit.drought.return_level([10, 100]).values.round(1)
     array([20. , 32.9])
     """
+    for name in model_options:
+        require_choice("option of a fit", name, _option_names())
     own: dict[str, Any] = {"zero_inflated": zero_inflated, "vary": vary, "window": window}
     own |= {"min_events": min_events, "censor": censor, **model_options}
     spec = FitSpec.checked(
@@ -198,3 +204,8 @@ def fit(
     else:
         result = fit_at_site(select_events(data, var), spec, threshold, dim, members)
     return pooling.apply(result)
+
+
+def _option_names() -> dict[str, None]:
+    named = [name for name, p in signature(fit).parameters.items() if p.kind == p.KEYWORD_ONLY]
+    return dict.fromkeys([*named, *(f.name for model in MODELS.values() for f in fields(model))])

@@ -36,7 +36,7 @@ Months: TypeAlias = int | Sequence[int] | None
 
 #: What a return period means when a block is longer than a year; see ``return_level``.
 Convention: TypeAlias = Literal["annual", "block"]
-#: Series that a fit's parameters follow: "time", names of variables, or arrays along time.
+#: Series that a fit's parameters follow, given as "time", names of variables, or arrays along time.
 Covariates: TypeAlias = str | xr.DataArray | Sequence[str | xr.DataArray] | Mapping[str, CellValues]
 #: The parameters that follow covariates, or for each of them the covariates that it follows.
 Varying: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]]
@@ -45,7 +45,7 @@ Varying: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 RegionLabels: TypeAlias = xr.DataArray | np.ndarray | Sequence[int] | Sequence[str] | str | int
 #: Whether the sites of a region weigh by their sample size, or all alike.
 Weights: TypeAlias = Literal["length", "equal"]
-#: The correlation between a region's sites: one number, one for each region, or "estimate".
+#: The correlation between a region's sites, as one number, one for each region, or "estimate".
 Correlation: TypeAlias = float | xr.DataArray | Literal["estimate"]
 
 
@@ -59,7 +59,7 @@ class Shape(Protocol):
 #: Outlines of catchments, as shapes or as well-known text. A mapping names them.
 Polygons: TypeAlias = xr.DataArray | Shape | str | Sequence[Shape | str] | Mapping[str, Shape | str]
 
-#: One site: its label, ``{"lon": 14, "lat": 50}`` for the nearest, or labels by coordinate.
+#: One site, by its label, by labels for each coordinate, or by a ``lon`` and ``lat`` near it.
 SiteLabel: TypeAlias = Hashable | Mapping[str, Hashable] | Mapping[Hashable, Hashable]
 #: The matplotlib axes to draw on, one for each panel of a figure.
 Panels: TypeAlias = Union["Axes", Sequence["Axes"], np.ndarray]  # matplotlib is slow to import

@@ -21,7 +21,7 @@ def cubic(nodes: Array, differences: Array, targets: Array) -> Array:
         span -= span // 2
     out = np.empty(len(targets))
     for i, x in enumerate(targets):
-        k = min(max(np.int64(low[i]) - 1, 0), len(nodes) - 4)
+        k = min(max(int(low[i]) - 1, 0), len(nodes) - 4)
         value = differences[k, 3]
         for order in range(2, -1, -1):
             value = differences[k, order] + (x - nodes[k + order]) * value

@@ -21,7 +21,8 @@ from gridfreq.fits.records import map_records
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models.base import periods_at_log_g
 from gridfreq.models.record import Record
-from gridfreq.severity.rarity import just_milder, observed_values
+from gridfreq.severity.observed import observed_values
+from gridfreq.severity.rarity import just_milder
 from gridfreq.typing import Numbers
 from gridfreq.uncertainty.plausible import checked_replicates
 

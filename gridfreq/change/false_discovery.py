@@ -36,7 +36,8 @@ def false_discovery_rate(
 
     See Also
     --------
-    goodness_of_fit, trend : Give maps of p-values.
+    goodness_of_fit : Gives a map of p-values.
+    trend : Does so too.
 
     Examples
     --------

@@ -56,7 +56,7 @@ def run_change(parsed: Namespace, settings: Settings) -> None:
     """Fit two periods against the threshold of the first, and compare them."""
     if parsed.later is None and None in (parsed.before, parsed.after):
         raise InputError("Two periods are needed: pass --before and --after, or a file as --later.")
-    level = require_fraction("--interval", settings.interval or 0.9)
+    level = _level(settings)
     limits = {"level": level, "seed": settings.seed}
     with _opened(parsed, settings, parsed.later) as opened:
         series = [_series(data, settings) for data in opened]
@@ -113,7 +113,7 @@ def run_attribute(parsed: Namespace, settings: Settings) -> None:
                 value,
                 factual=factual,
                 counterfactual=counterfactual,
-                level=settings.interval or 0.9,
+                level=_level(settings),
                 seed=settings.seed,
             )
             found = found.assign(observed=value.variable).compute()
@@ -217,3 +217,7 @@ def _write(
         page = drafts / f"{_STEMS[parsed.command][0]}.html"
         brief.write(page, finding, [*doubts, *parsed.warnings], parsed.arguments)
     print(finding.text(doubts))
+
+
+def _level(settings: Settings) -> float:
+    return require_fraction("--interval", 0.9 if settings.interval is None else settings.interval)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gridfreq.cli import analysis, change
+from gridfreq.cli import analysis, trends
 from gridfreq.cli.computing import computing
 from gridfreq.cli.exporting import EXPORTS, require_exportable
 from gridfreq.cli.presentation import level_lines, save_table
@@ -33,7 +33,7 @@ def levels_from(path: str, settings: Settings, overwrite: bool) -> None:
     with open_dataset(path, missing=False) as saved:
         if "gridfreq_format" not in saved.attrs or "scale" not in saved:
             raise InputError(f"{path} is no fit: pass the fit.nc that 'gridfreq run' wrote.")
-        fit, climate = change.at_chosen(as_fit(saved), settings)
+        fit, climate = trends.at_chosen(as_fit(saved), settings)
         require_exportable(fit, settings.format)
         levels = analysis.derive_levels(fit, settings)
         with computing(settings):

@@ -18,7 +18,7 @@ from gridfreq.events.series import accumulated, bridged, smoothed
 from gridfreq.fits.spec import FitSpec
 from gridfreq.models import MODELS
 from gridfreq.severity.during import steps_of
-from gridfreq.severity.rarity import of_the_season
+from gridfreq.severity.observed import of_the_season
 
 #: These flags prepare a series, with or without events.
 _PREPARING = ("accumulate", "smooth", "bridge")

@@ -23,13 +23,7 @@ class ResultFolder:
         """Refuse, before any work, a folder in which a result would take something's place."""
         if self.out.is_file():
             raise InputError(f"{self.out} is a file: pass a folder as --out.")
-        sources = local_paths(inputs)
-        for path in self._paths():
-            if any(overlap(path, source) for source in sources):
-                raise InputError(f"{path} would replace or change the input: choose another --out.")
-            if path.exists() and not overwrite:
-                raise InputError(f"{path} exists: pass --overwrite, or choose another --out.")
-            require_replaceable(path)
+        require_writable(self._paths(), inputs, overwrite)
 
     @contextmanager
     def drafting(self) -> Iterator[Path]:
@@ -47,3 +41,14 @@ class ResultFolder:
 
     def _paths(self) -> list[Path]:
         return [self.out / name for name in dict.fromkeys(self.names)]
+
+
+def require_writable(paths: Iterable[Path], inputs: Iterable[str], overwrite: bool) -> None:
+    """Refuse results that would take the place of an input, or unasked that of other files."""
+    sources = local_paths(inputs)
+    for path in paths:
+        if any(overlap(path, source) for source in sources):
+            raise InputError(f"{path} would replace or change the input: choose another --out.")
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists: pass --overwrite, or choose another --out.")
+        require_replaceable(path)

@@ -11,13 +11,13 @@ from gridfreq.cf.time import TimeAxis
 from gridfreq.cf.variables import select
 from gridfreq.cli import (
     analysis,
-    change,
     comparing,
     folder,
     questions,
     resuming,
     runfile,
     selection,
+    trends,
     ungauged,
 )
 from gridfreq.cli.computing import computing
@@ -25,16 +25,15 @@ from gridfreq.cli.drafts import SUFFIXES, Drafts, with_maps_loaded
 from gridfreq.cli.exporting import EXPORTS, require_exportable
 from gridfreq.cli.joint import JOINT_RESULTS, analyse_jointly
 from gridfreq.cli.presentation import PRESENTED, present, site_lines
+from gridfreq.cli.results import require_writable
 from gridfreq.cli.settings import Settings
 from gridfreq.diagnostics.summary import status_counts
 from gridfreq.errors import InputError, require_choice
 from gridfreq.events.runs import MEASURES, POOLING_DEFAULTS
 from gridfreq.io.chunking import in_series
-from gridfreq.io.provenance import overlap
 from gridfreq.io.reader import conversions
 from gridfreq.io.scratch import scratch_folder
-from gridfreq.io.sources import local_paths
-from gridfreq.io.writing import publish, require_replaceable
+from gridfreq.io.writing import publish
 from gridfreq.report import Findings
 from gridfreq.report.further import recommendation, trend_sentences
 from gridfreq.report.joint import joint_sentences
@@ -154,11 +153,11 @@ def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) ->
     data = open_input(settings.var)
     series = selection.in_space(selection.in_time(select(data), settings), settings)
     series = in_series(series, settings.dim, drafts.parts.new_folder)
-    covariates = change.covariate_options(
+    covariates = trends.covariate_options(
         settings, lambda name: analysis.covariate(name, data, open_input, settings)
     )
     lazy_fit = analysis.fit_input(series, settings, **covariates)
-    change.at_chosen(lazy_fit, settings)  # refuses what is wrong, at once
+    trends.at_chosen(lazy_fit, settings)  # refuses what is wrong, at once
     candidates = comparing.candidates(series, lazy_fit, settings)
     require_exportable(lazy_fit, settings.format)
     inputs = analysis.per_cell_inputs(data, open_input, settings, lazy_fit["status"])
@@ -172,8 +171,8 @@ def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) ->
         fit = drafts.keep("fit", at_site.drought.regionalize(**pooling, index=index))
     if index is not None:
         ungauged.warn_if_unused(index, fit)
-    fit, climate = change.at_chosen(fit, settings)
-    trend = change.trend_of(at_site, settings)
+    fit, climate = trends.at_chosen(fit, settings)
+    trend = trends.trend_of(at_site, settings)
     rarity = observed and drafts.keep("rarity", questions.rarity_of(observed, fit, settings))
     durations = questions.by_duration(series, settings, pooling)
     levels = drafts.keep("return_levels", analysis.derive_levels(fit, settings))
@@ -240,18 +239,11 @@ def _replaceable_files(job: Job) -> list[str]:
     asked = [name for name in _FILES if Path(name).stem not in unasked]
     possible = folder.possible_names(asked, settings.format, settings.regions is not None)
     files = list(dict.fromkeys([*possible, *folder.Earlier.of(job.out, _FILES).files]))
-    inputs = local_paths(
-        [*(settings.input or []), *filter(None, [settings.coordinates, settings.polygons])]
-    )
+    inputs = [*(settings.input or []), *filter(None, [settings.coordinates, settings.polygons])]
     if job.config is not None and job.config.resolve() == (job.out / runfile.NAME).resolve():
         if runfile.repeats(job.config, settings):
             files.remove(runfile.NAME)  # it stays, with its owner's comments
         else:
             inputs.append(str(job.config.resolve()))
-    for path in (job.out / name for name in files):
-        if any(overlap(path, source) for source in inputs):
-            raise InputError(f"{path} would replace or change the input: choose another --out.")
-        if path.exists() and not job.overwrite:
-            raise InputError(f"{path} exists: pass --overwrite, or choose another --out.")
-        require_replaceable(path)
+    require_writable((job.out / name for name in files), inputs, job.overwrite)
     return files

@@ -100,6 +100,11 @@ class Reading:
             )
         return cls(series, axis, blocks, origin, levels, spec)
 
+    @property
+    def block_starts(self) -> dict[str, xr.Variable]:
+        """The coordinate of the blocks."""
+        return {BLOCK_START: self.spec.blocks.coordinate(BLOCK_START, self.blocks.starts)}
+
     def joined(self, members: Hashable) -> "Reading":
         """The same, with the members of an ensemble laid end to end."""
         series, axis, blocks = end_to_end(self.series, self.axis, self.blocks, members)
@@ -135,7 +140,7 @@ def fit_at_site(
         reading = reading.subdivided(series)
     if members is not None:
         reading = reading.joined(members)
-    spec, blocks = reading.spec, reading.blocks
+    spec = reading.spec
     reserved = {*spec.model.all_outputs(spec.estimator, 0), *_OWN_NAMES} - {reading.axis.dim}
     renamed = {
         name: rename_clashing_dims(getattr(reading, name), reserved)
@@ -153,7 +158,6 @@ def fit_at_site(
         fit = fit.assign(_drought_census(apart, each.axis, members))
     if reading.origin is not None:
         fit["offset"] = reading.origin
-    fit = fit.assign_coords({BLOCK_START: spec.blocks.coordinate(BLOCK_START, blocks.starts)})
     fit = label_extremes(describe(fit, spec.quantity, **spec.own_words()), spec)
     # An excess's threshold is now the offset.
     meaning = replace(spec.meaning, excess_over=None, peaks_over=None, level_name=None)
@@ -240,7 +244,7 @@ def _fit_extremes(reading: Reading) -> xr.Dataset:
     function = partial(_extremes_block, spec=spec)
     fit = map_cells(function, inputs, outputs, [BLOCK_START], masked_by="extremes")
     extremes = inputs["extremes"].variable.transpose(..., BLOCK_START)
-    return fit.assign({spec.model.extremes: extremes} | census)
+    return fit.assign({spec.model.extremes: extremes} | census | reading.block_starts)
 
 
 def _extremes_block(block: Arrays, spec: FitSpec) -> Arrays:
@@ -280,7 +284,8 @@ def _fit_events(reading: Reading) -> xr.Dataset:
     )
     # With an index, the records of fits that differ in length can be joined.
     steps = np.arange(len(blocks.year), dtype=np.int32)
-    return fit.assign(sample=sample.variable, threshold=threshold.variable).assign_coords(
+    kept = {"sample": sample.variable, "threshold": threshold.variable}
+    return fit.assign(kept | reading.block_starts).assign_coords(
         step=("step", steps, {"long_name": "number of the time step"}),
         step_year=("step", blocks.year, {"long_name": "year of the time step"}),
         step_share=("step", blocks.share, {"long_name": "share of its year", "units": "1"}),

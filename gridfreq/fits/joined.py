@@ -41,15 +41,16 @@ def finished(fit: xr.Dataset, spec: FitSpec) -> xr.Dataset:
 
 def marked(fit: xr.Dataset) -> xr.Dataset:
     """Add the variable that says which cells have the options in the fit's attributes."""
-    fit = fit.drop_vars(_marks(fit))
-    options = FitSpec.of(fit).attrs() | {"gridfreq_format": int(fit.attrs["gridfreq_format"])}
+    spec, earlier = FitSpec.of(fit), _marks(fit)
+    fit = fit.drop_vars(earlier) if earlier else fit
+    options = spec.attrs() | {"gridfreq_format": int(fit.attrs["gridfreq_format"])}
     decisive = {name: value for name, value in options.items() if name not in _INCIDENTAL}
     attrs = {
         "fit_options": json.dumps(options),
         "fit_variables": json.dumps([str(name) for name in fit.data_vars]),
     }
-    if (extremes := FitSpec.of(fit).model.extremes) in fit and BLOCK_START in fit.coords:
-        record = {name: fit[name].attrs for name in (extremes, BLOCK_START)}
+    if (extremes := spec.model.extremes) in fit and BLOCK_START in fit.coords:
+        record = {name: fit.variables[name].attrs for name in (extremes, BLOCK_START)}
         attrs[_RECORD] = json.dumps(record, default=lambda value: value.tolist())
     return with_mark(fit, [decisive, "offset" in fit], attrs)
 

@@ -22,7 +22,8 @@ from gridfreq.joint.families import FAMILIES
 from gridfreq.joint.joined import seasons_of
 from gridfreq.joint.margins import DISTS, EMPIRICAL, PARAMETERS, chance_of_reaching
 from gridfreq.joint.stored import RANK, Measure, as_joint, as_names, measures_of
-from gridfreq.severity.rarity import CLASSES, at_own_sites, of_the_season
+from gridfreq.severity.observed import at_own_sites, of_the_season
+from gridfreq.severity.rarity import CLASSES
 from gridfreq.status import Status
 from gridfreq.typing import CellValues
 

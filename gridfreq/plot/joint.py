@@ -22,7 +22,7 @@ from gridfreq.joint import periods as joint_periods
 from gridfreq.joint.stored import RANK, Measure, as_joint, measures_of
 from gridfreq.plot import canvas, style
 from gridfreq.plot.site import Site
-from gridfreq.severity.rarity import at_own_sites
+from gridfreq.severity.observed import at_own_sites
 from gridfreq.status import Status
 from gridfreq.typing import Numbers, Panels, SiteLabel
 

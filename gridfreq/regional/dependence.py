@@ -44,7 +44,8 @@ def site_correlation(fit: xr.Dataset, *, regions: RegionLabels | None = None) ->
 
     See Also
     --------
-    interval, homogeneity : Take the result as `correlation`.
+    interval : Takes the result as `correlation`.
+    homogeneity : Does so too.
 
     Examples
     --------

@@ -45,6 +45,8 @@ def test_two_periods_or_two_files_share_the_first_threshold(runoff, tmp_path, ca
     command(capsys, "change", *files, *flags, "--out", tmp_path / "b")
     table = pd.read_csv(tmp_path / "b" / "change.csv")
     assert_allclose(table["before"], expected.before.sel(lon=15, lat=50))
+    with pytest.raises(SystemExit, match="--interval is 0"):
+        command(capsys, "change", *files, *flags, "--interval", 0, "--out", tmp_path / "c")
     with pytest.raises(SystemExit, match="pass --overwrite"):
         command(capsys, "change", *files, *flags, "--out", tmp_path / "b")
 

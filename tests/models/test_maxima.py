@@ -234,3 +234,8 @@ def test_levels_do_not_depend_on_whether_other_cells_have_dry_years(dist):
     among_dry = fit.drought.return_level([1.001, *PERIODS]).isel(cell=slice(4))
     assert among_dry.notnull().any()
     assert_allclose(fit.isel(cell=slice(4)).drought.return_level([1.001, *PERIODS]), among_dry)
+
+
+def test_a_misspelt_option_is_answered_with_all_that_exist(deficits):
+    with pytest.raises(InputError, match=r"'neighbors': choose one of .*'neighbours'"):
+        deficits.drought.fit(neighbors=3)

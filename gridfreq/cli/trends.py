@@ -1,7 +1,4 @@
-"""Change over time in a run: covariates of the fit, and a test for a trend.
-
-The command ``gridfreq change`` is in `climates`.
-"""
+"""Change over time in a run: covariates of the fit, and a test for a trend."""
 
 from collections.abc import Callable
 from typing import Any
