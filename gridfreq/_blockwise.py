@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridfreq import _kernels
 from gridfreq._memory import require_room
 from gridfreq._progress import tracked
 from gridfreq._types import Array, Arrays
@@ -18,6 +19,8 @@ from gridfreq._types import Array, Arrays
 CHUNK_BYTES = 32 * 2**20
 #: Values handled at once within a chunk, so that temporaries stay in the processor's cache.
 SLAB_VALUES = 2**18
+#: Fewer values than this do not repay compiling a kernel to copy them.
+_MANY = 2**16
 #: The job for a record of more steps than this is sent to each worker once, and not with each task.
 _LONG_RECORD = 5000
 
@@ -252,7 +255,13 @@ def labelled(
 
 def _contiguous(array: Array) -> Array:
     # One dtype and layout, so that each kernel is compiled once.
+    if array.size >= _MANY and array.dtype in ("f4", "f8") and _is_by_column(array):
+        return _kernels.ordering.row_by_row(array)
     return np.require(array, np.float64 if array.dtype.kind == "f" else None, ["C", "W"])
+
+
+def _is_by_column(array: Array) -> bool:
+    return array.ndim == 2 and array.itemsize == array.strides[0] < array.strides[1]
 
 
 @dataclass(frozen=True)

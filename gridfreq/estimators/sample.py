@@ -12,6 +12,10 @@ from gridfreq._types import Array
 from gridfreq.distributions import LMoments, Parameters
 from gridfreq.status import Status, flag
 
+#: numpy sorts rows of more than `_FEW` values much faster by keys of half the size. That repays
+#: compiling the kernels from `_MANY` values in all.
+_FEW, _MANY = 64, 2**16
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -25,7 +29,14 @@ class Sample:
     def of(cls, values: Array, drop_zeros: Array | bool = False) -> "Sample":
         """Sort what is not NaN in each row."""
         dropped = np.broadcast_to(drop_zeros, len(values)).copy()
-        packed, n = _kernels.samples.pack(np.ascontiguousarray(values), dropped)
+        values, ordering = np.ascontiguousarray(values), _kernels.ordering
+        if values.size >= _MANY and _FEW < values.shape[1] <= ordering.PLACES:
+            observed, zeros = _kernels.samples.census(values)
+            if (n := observed - zeros * dropped).max() > _FEW:
+                keys = ordering.short_keys(values, dropped)
+                keys.sort(axis=1)
+                return cls(ordering.by_keys(values, keys, n, n.max()), n)
+        packed, n = _kernels.samples.pack(values, dropped)
         packed.sort(axis=1)
         return cls(packed, n)
 
