@@ -101,6 +101,7 @@ def map_cells(
     shared: Mapping[str, xr.DataArray] | None = None,
     as_stored: bool = False,
     fills: bool = False,
+    slab: int = SLAB_VALUES,
 ) -> xr.Dataset:
     """Apply `function` to independent cells, lazily if any input is lazy.
 
@@ -108,9 +109,10 @@ def map_cells(
     then those `core` dimensions that each has. It returns its outputs in the same form. `cost` is
     the number of temporary values that it needs for a cell, if that exceeds the inputs' own.
     Cells that are all NaN in the input `masked_by`, the sea, are worked out only once. The
-    function also gets the `shared` arrays, whole. With `as_stored` it gets all cells of a chunk
-    with no copy, in whatever layout and type they have. With `fills` it also gets the arrays
-    `into` which its results will go, and spares a copy by filling and returning those.
+    function also gets the `shared` arrays, whole. It gets about `slab` values at a time, or with
+    `as_stored` all cells of a chunk with no copy, in whatever layout and type they have. With
+    `fills` it also gets the arrays `into` which its results will go, and spares a copy by filling
+    and returning those.
     """
     cells = _cell_sizes(inputs, core)
     inputs = {name: whole_along(data, *core) for name, data in inputs.items()}
@@ -125,7 +127,7 @@ def map_cells(
         arrays.append(whole_along(data, *data.dims).data)
         ranks[name] = data.ndim
     _require_room(_cells_at_once(cells, inputs), outputs)
-    ways = (cost, masked_by, tuple(shared or ()), len(cells), as_stored, fills)
+    ways = (cost, masked_by, tuple(shared or ()), len(cells), as_stored, fills, slab)
     job = _Job(function, ranks, dict(outputs), *ways)
     if any(hasattr(array, "dask") for array in arrays):
         results = _run_lazily(job, *arrays)
@@ -277,6 +279,7 @@ class _Job:
     depth: int
     as_stored: bool
     fills: bool
+    slab: int
 
 
 def _run_lazily(job: _Job, *arrays: Any) -> tuple[Any, ...]:
@@ -337,7 +340,7 @@ def _run_in_slabs(job: _Job, *blocks: Any, track: Any = iter) -> tuple[Array, ..
     todo = np.delete(np.arange(count), masked[1:])
     width = 0 if job.as_stored else max(job.cost, *map(math.prod, owns.values()))
     laid_out = np.asarray if job.as_stored else _contiguous
-    for run in track(slabs(len(todo), width)):
+    for run in track(slabs(len(todo), width, job.slab)):
         rows: Any = todo[run] if len(masked) > 1 else run
         given = {name: laid_out(array[rows]) for name, array in named.items()} | shared
         into = {"into": {name: results[name][rows] for name in results}} if job.fills else {}

@@ -33,16 +33,16 @@ def short_keys(values: Array, drop_zeros: Array) -> Array:
     for row in range(len(values)):
         dropped = 0.0 if drop_zeros[row] else np.nan
         centre = 0.0  # taken off, so that a large mean leaves digits to sort by
-        for value in values[row]:
-            if np.isfinite(value) and value != dropped:
-                centre = value
+        for i in range(values.shape[1]):
+            if np.isfinite(values[row, i]) and values[row, i] != dropped:
+                centre = values[row, i]
                 break
         for i in range(values.shape[1]):
             value = values[row, i]
-            bits = np.float32(value - centre).view(np.int32)
-            rising = bits ^ ((bits >> 31) & _LAST)
             kept = (value == value) & (value != dropped)
-            keys[row, i] = (rising & -PLACES) | i if kept else _LAST
+            bits = np.float32(value - centre).view(np.int32) if kept else np.int32(_LAST)
+            rising = np.int32(bits ^ ((bits >> 31) & _LAST))
+            keys[row, i] = np.int32(rising & -PLACES) | np.int32(i)
     return keys
 
 
@@ -51,14 +51,12 @@ def by_keys(values: Array, keys: Array, counts: Array, width: int) -> Array:
     """The rows in exact order, padded with NaN, from their sorted `short_keys`."""
     out = np.empty((len(values), width))
     for row in range(len(values)):
-        n = counts[row]
+        n, swapped, last = counts[row], False, -np.inf
         for i in range(n):
-            out[row, i] = values[row, np.uint64(keys[row, i] % PLACES)]
+            value = out[row, i] = values[row, np.uint64(keys[row, i] & (PLACES - 1))]
+            swapped, last = swapped | (value < last), value
         for i in range(n, width):
             out[row, i] = np.nan
-        swapped = False
-        for i in range(n - 1):
-            swapped |= out[row, i] > out[row, i + 1]
         for i in range(n * swapped):  # values so close that their keys could not tell
             value, place = out[row, i], i
             while place and out[row, place - 1] > value:

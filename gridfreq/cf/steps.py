@@ -76,7 +76,8 @@ def _yearly(
     gaps = np.diff(stamps.seconds)
     if gaps.size and np.median(gaps) <= 200 * DAY:
         return None
-    jumps = {start: np.diff((stamps.months - start + 1) // 12) for start in _YEAR_STARTS}
+    each_year = (stamps.months - np.array(_YEAR_STARTS)[:, None] + 1) // 12
+    jumps = dict(zip(_YEAR_STARTS, np.diff(each_year), strict=True))
     starts = [start for start in _YEAR_STARTS if jumps[start].all()]
     if not starts or (gaps.size and np.median(gaps) <= 300 * DAY and gaps.size < 4):
         return None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,12 +26,12 @@ class Sample:
     exclude: Array | None = None
 
     @classmethod
-    def of(cls, values: Array, drop_zeros: Array | bool = False) -> "Sample":
-        """Sort what is not NaN in each row."""
+    def of(cls, values: Array, drop_zeros: Array | bool = False, census: Any = None) -> "Sample":
+        """Sort what is not NaN in each row. Pass the values' `census` if it is at hand."""
         dropped = np.broadcast_to(drop_zeros, len(values)).copy()
         values, ordering = np.ascontiguousarray(values), _kernels.ordering
         if values.size >= _MANY and _FEW < values.shape[1] <= ordering.PLACES:
-            observed, zeros = _kernels.samples.census(values)
+            observed, zeros = census or _kernels.samples.census(values)
             if (n := observed - zeros * dropped).max() > _FEW:
                 keys = ordering.short_keys(values, dropped)
                 keys.sort(axis=1)

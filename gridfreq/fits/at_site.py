@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridfreq._blockwise import Output, empty_outputs, map_cells, whole_along, with_unified_chunks
+from gridfreq._blockwise import (
+    SLAB_VALUES,
+    Output,
+    empty_outputs,
+    map_cells,
+    whole_along,
+    with_unified_chunks,
+)
 from gridfreq._types import Array, Arrays
 from gridfreq.cf.conversion import in_units
 from gridfreq.cf.meaning import (
@@ -242,7 +249,9 @@ def _fit_extremes(reading: Reading) -> xr.Dataset:
         census = {name: summary[name].variable for name in CENSUS if name in summary}
     outputs = spec.model.all_outputs(spec.estimator, len(blocks.starts))
     function = partial(_extremes_block, spec=spec)
-    fit = map_cells(function, inputs, outputs, [BLOCK_START], masked_by="extremes")
+    # A fit by moments works mostly on one number a cell, and needs many cells to repay its calls.
+    slab = SLAB_VALUES * (2 if spec.estimator.rule.by_moments else 1)
+    fit = map_cells(function, inputs, outputs, [BLOCK_START], masked_by="extremes", slab=slab)
     extremes = inputs["extremes"].variable.transpose(..., BLOCK_START)
     return fit.assign({spec.model.extremes: extremes} | census | reading.block_starts)
 

@@ -60,7 +60,8 @@ def with_mark(fit: xr.Dataset, decisive: object, attrs: Mapping[str, str]) -> xr
     digest = zlib.crc32(json.dumps(decisive, sort_keys=True).encode())
     words = "whether the cell was fitted with the options that this variable lists"
     attrs = {"long_name": words, "units": "1", **attrs}
-    ones = xr.Variable(fit["status"].dims, np.ones(fit["status"].shape, np.int8), attrs)
+    status = fit.variables["status"]
+    ones = xr.Variable(status.dims, np.ones(status.shape, np.int8), attrs)
     return fit.assign({f"{_MARK}{digest:08x}": ones})
 
 
@@ -210,7 +211,7 @@ def _tidied(fit: xr.Dataset) -> xr.Dataset:
     filled = {
         name: fit[name].fillna(int(empty)).astype(np.int8 if name == "status" else np.int32)
         for name, empty in _COUNTS.items()
-        if name in fit.data_vars and fit[name].dtype.kind == "f"
+        if name in fit.data_vars and fit.variables[name].dtype.kind == "f"
     }
     fit = fit.assign(filled) if filled else fit
     return _from_format_1(fit) if fit.attrs["gridfreq_format"] == 1 else fit

@@ -17,7 +17,7 @@ from gridfreq._types import Array, Arrays
 from gridfreq.distributions import Law, LMoments, Parameters
 from gridfreq.estimators import Estimator
 from gridfreq.models.occurrence import OccurrenceLikelihood
-from gridfreq.models.record import Record
+from gridfreq.models.record import Record, nan_where
 from gridfreq.status import Status
 
 #: What a model may support, and how a refusal words it.
@@ -230,8 +230,8 @@ def periods_at_log_g(log_g: Array, block: Array, convention: str = "annual") -> 
 
 def size_exceeded(fit: Arrays, law: Law, exceedance: Array) -> Array:
     """The size that an event exceeds with this probability; 0 from a probability of 1."""
-    parameters = parameters_of(fit, law).column()
-    sizes = law.isf(np.minimum(exceedance, 1), parameters)
+    parameters = parameters_of(fit, law)
+    sizes = law.isf(np.minimum(exceedance, 1).T, parameters).T  # numpy's loops run along the cells
     if (certain := exceedance >= 1 - 1e-12).any():
-        return np.where(certain, np.where(np.isnan(parameters.scale), np.nan, 0), sizes)
+        return np.where(certain, nan_where(parameters.scale, 0)[:, None], sizes)
     return sizes

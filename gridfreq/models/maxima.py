@@ -41,8 +41,9 @@ class BlockModel(Model):
         if self.zero_inflated is not None:
             return Record(extremes, np.full(len(extremes), bool(self.zero_inflated)))
         if negative is None:
-            below = extremes < 0  # asking each row is slow, and most data have none
-            negative = np.asarray(below.any(axis=1) if below.any() else np.zeros(len(below), bool))
+            negative = np.zeros(len(extremes), bool)
+            if np.fmin.reduce(extremes, axis=None, initial=0) < 0:  # asking each row is slow
+                negative = np.asarray((extremes < 0).any(axis=1))
         return Record(extremes, ~negative)
 
     def outputs(self, law: Law, n_blocks: int) -> dict[str, Output]:

@@ -66,7 +66,7 @@ class Record:
     def sample(self) -> Sample:
         """The values that the law is fitted to."""
         if self.excesses is None:
-            return Sample.of(self.extremes, self.inflated)
+            return Sample.of(self.extremes, self.inflated, self.census)
         return Sample.of(self.excesses.reshape(len(self.extremes), -1))
 
     @cached_property
