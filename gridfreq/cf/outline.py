@@ -18,13 +18,16 @@ def natural_earth() -> tuple[Array, Array, Array]:
     coasts = coasts[north > south]
     points, numbers = shapely.get_coordinates(coasts, return_index=True)
     polygons = shapely.polygons(shapely.linearrings(points, indices=numbers))
-    first, last = (shapely.get_x(shapely.get_point(coasts, end)) for end in (0, -1))
+    ends = np.cumsum(np.bincount(numbers))
+    first, last = points[np.r_[0, ends[:-1]], 0], points[ends - 1, 0]
     for k in np.flatnonzero(abs(first - last) > 180):  # Antarctica closes over the pole
         polygons[k] = shapely.Polygon([*points[numbers == k], (last[k], -90), (first[k], -90)])
     land = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
     # Under the even-odd rule a ring within another, the Caspian Sea, is a hole.
-    for outer, inner in shapely.STRtree(land).query(land, predicate="contains_properly").T:
-        land[outer], land[inner] = land[outer].difference(land[inner]), shapely.Polygon()
+    outers, inners = shapely.STRtree(land).query(land, predicate="contains_properly")
+    for outer in np.unique(outers):
+        land[outer] = land[outer].difference(shapely.union_all(land[inners[outers == outer]]))
+    land[inners] = shapely.Polygon()
     return land, coasts, borders
 
 

@@ -228,16 +228,19 @@ def _graticule(axis: Any, view: View, lon: Array) -> None:
         # Left alone, cartopy takes a view across 180 degrees for the whole globe.
         ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(lon.min() - 2, lon.max() + 2)
         meridians = np.unique(180 - (180 - np.asarray(ticks)) % 360)
-    graticule = axis.gridlines(
+    lines = axis.gridlines(xlocs=meridians, linewidth=0.3, color="#777777", alpha=0.5)
+    lines.n_steps = 25  # cartopy adds points where a line bends, and each step is slow
+    # Apart from their labels, the lines are projected once, and not in each trial of the layout.
+    lines.set_in_layout(False)
+    if view.is_global:
+        return
+    labels = axis.gridlines(
         xlocs=meridians,
-        draw_labels={} if view.is_global else {"bottom": "x", "left": "y"},
+        draw_labels={"bottom": "x", "left": "y"},
         x_inline=False,
         y_inline=False,
         rotate_labels=False,
-        linewidth=0.3,
-        color="#777777",
-        alpha=0.5,
         xlabel_style={"size": 8},
         ylabel_style={"size": 8},
     )
-    graticule.n_steps = 25  # cartopy adds points where a line bends, and each step is slow
+    labels.xlines, labels.ylines, labels.n_steps = False, False, 25

@@ -32,7 +32,8 @@ def agency(name: str, title: str, *layouts: Layout) -> Reader:
     parse = partial(_parse, title, layouts)
 
     def recognises(head: bytes, _: str) -> bool:
-        return bool(_matching(layouts, head))
+        # Binary grids spare the compiling of every layout's pattern.
+        return not head.startswith(b"\x89HDF") and bool(_matching(layouts, head))
 
     def open_one(source: Source, options: ReadOptions) -> xr.Dataset:
         return lay_out([parse(source, options)], options)
