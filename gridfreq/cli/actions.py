@@ -8,7 +8,6 @@ import xarray as xr
 
 import gridfreq
 from gridfreq.cli import runfile
-from gridfreq.cli.bilan import run_bilan
 from gridfreq.cli.climates import run_attribute, run_change
 from gridfreq.cli.info import describe_input
 from gridfreq.cli.levels import levels_from
@@ -84,6 +83,12 @@ def _track(parsed: Namespace) -> None:
     run_track(parsed, Settings.of(**_given(parsed)))
 
 
+def _bilan(parsed: Namespace) -> None:
+    from gridfreq.cli.bilan import run_bilan  # no other command needs the hydrological model
+
+    run_bilan(parsed)
+
+
 ACTIONS = {
     "run": _run,
     "demo": _demo,
@@ -92,5 +97,5 @@ ACTIONS = {
     "change": _change,
     "attribute": _attribute,
     "track": _track,
-    "bilan": run_bilan,
+    "bilan": _bilan,
 }

@@ -1,5 +1,6 @@
 """The commands, their help and their flags."""
 
+import importlib
 import re
 from argparse import ArgumentParser
 from collections.abc import Collection
@@ -92,7 +93,7 @@ def parser_for(arguments: Collection[str]) -> ArgumentParser:
 
 
 def _add_flags(parser: ArgumentParser, name: str) -> None:
-    from gridfreq.cli import bilan, climates, track
+    from gridfreq.cli import climates
     from gridfreq.cli.levels import FLAGS
     from gridfreq.cli.settings import Settings
 
@@ -102,7 +103,7 @@ def _add_flags(parser: ArgumentParser, name: str) -> None:
         return
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
     if name in ("bilan", "track"):
-        {"bilan": bilan, "track": track}[name].add_flags(parser)
+        importlib.import_module(f"gridfreq.cli.{name}").add_flags(parser)
         return
     if name in ("change", "attribute"):
         climates.add_flags(parser, name)

@@ -1,6 +1,7 @@
 """A projection that suits the data, and coasts and borders that need no network."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import cartopy.crs as ccrs
@@ -57,8 +58,12 @@ class View:
 
     def outline(self, lat: Array) -> tuple[list[Path], list[Array], list[Array]]:
         """Land, coasts and borders, projected. An azimuthal view leaves out the far side."""
-        reach = 180 if self.is_global or np.ptp(lat) > 110 or self._is_polar else 120
-        south, north = (-90, 90) if self.is_global else (lat.min() - 45, lat.max() + 45)
+        return self._outline(float(lat.min()), float(lat.max()))
+
+    @lru_cache(1)  # noqa: B019 (a report draws several maps of one place)
+    def _outline(self, first: float, last: float) -> tuple[list[Path], list[Array], list[Array]]:
+        reach = 180 if self.is_global or last - first > 110 or self._is_polar else 120
+        south, north = (-90, 90) if self.is_global else (first - 45, last + 45)
         window = (self.centre - reach, max(south, -90), self.centre + reach, min(north, 90))
 
         def pieces(shapes: Array) -> Array:

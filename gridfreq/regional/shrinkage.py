@@ -56,7 +56,7 @@ _MOST_EXPECTED = 5
 #: Larger records are simulated at this size, and their errors scaled down.
 _LARGEST_SIMULATED = 200
 #: The memory that each cell with data takes, in the one task that shrinks the map.
-_CELL_BYTES = 4000
+_CELL_BYTES = 3300
 
 
 @dataclass(frozen=True)

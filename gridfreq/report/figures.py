@@ -67,7 +67,7 @@ def _picture(figure: Any, caption: str) -> Picture:
     image = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
     image = ImageOps.expand(image.crop(ImageOps.invert(image).getbbox()), 12, "white")
     png = io.BytesIO()
-    image.save(png, format="png", dpi=(_DPI, _DPI), compress_level=3)
+    image.save(png, format="png", dpi=(_DPI, _DPI), compress_level=1)
     return Picture(png.getvalue(), image.width // 2, caption)
 
 
