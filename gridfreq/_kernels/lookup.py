@@ -12,16 +12,17 @@ def cubic(nodes: Array, differences: Array, targets: Array) -> Array:
 
     `differences` (node, order) are Newton's divided ones, of each node and the three after it.
     """
-    # All searches take each step together, so that none waits for its last comparison.
-    low, span = np.zeros(len(targets), np.uint64), len(nodes)
-    while span > 1:
-        half = np.uint64(span // 2)
-        for i in range(len(targets)):
-            low[i] += half * np.uint64(nodes[low[i] + half] < targets[i])
-        span -= span // 2
-    out = np.empty(len(targets))
-    for i, x in enumerate(targets):
-        k = min(max(int(low[i]) - 1, 0), len(nodes) - 4)
+    count, span = len(targets), len(differences)
+    firsts, out = np.empty(count, np.int64), np.empty(count)
+    for i in range(count):
+        firsts[i] = 0
+    while span > 1:  # all searches step together, so that none waits for its last comparison
+        half = span // 2
+        for i in range(count):
+            firsts[i] += half * (nodes[np.uint64(firsts[i] + half + 1)] < targets[i])
+        span -= half
+    for i in range(count):
+        x, k = targets[i], firsts[i]
         value = differences[k, 3]
         for order in range(2, -1, -1):
             value = differences[k, order] + (x - nodes[k + order]) * value

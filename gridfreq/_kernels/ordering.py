@@ -34,7 +34,7 @@ def short_keys(values: Array, drop_zeros: Array) -> Array:
         dropped = 0.0 if drop_zeros[row] else np.nan
         centre = 0.0  # taken off, so that a large mean leaves digits to sort by
         for i in range(values.shape[1]):
-            if np.isfinite(values[row, i]) and values[row, i] != dropped:
+            if -np.inf < values[row, i] < np.inf and values[row, i] != dropped:
                 centre = values[row, i]
                 break
         for i in range(values.shape[1]):

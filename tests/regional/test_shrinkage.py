@@ -245,9 +245,9 @@ def test_a_long_record_among_short_ones_keeps_its_certainty():
 def test_workers_too_small_for_the_map_are_pointed_out():
     distributed = pytest.importorskip("distributed")
     local = {"threads_per_worker": 1, "dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
-    small, large = (grid(0, years=12, side=side)[0].chunk() for side in (20, 900))
+    small, large = (grid(0, years=12, side=side)[0].chunk() for side in (20, 1000))
     with distributed.Client(n_workers=1, memory_limit="4GB", **local):
         with warnings.catch_warnings(action="error", category=UserWarning):
             small.drought.fit(shrink=True)
-        with pytest.warns(UserWarning, match=r"up to 3\.2 GB on one worker, .* has 4\.0 GB"):
+        with pytest.warns(UserWarning, match=r"up to 3\.3 GB on one worker, .* has 4\.0 GB"):
             large.drought.fit(shrink=True)
