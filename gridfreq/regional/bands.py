@@ -54,13 +54,15 @@ def shrink(field: Field, smooths: Smooths) -> Shrunk:
     finest = np.column_stack(
         [field.value - np.where(known, unit_bias / size, 0), field.noise(unit)]
     )
-    finest[~known] = smooths.mean(0, finest, size)[~known]
+    smooth = smooths.mean(0, finest, size)
+    finest[~known] = smooth[~known]
 
     # Two smooths are held at a time, since each has a row for every cell of the map.
     band, kept, unseen = finest.copy(), np.zeros_like(finest), np.zeros(len(size))
     low = high = finest[:, 0]
     for level in range(len(smooths)):
-        smooth = smooths.mean(level, finest, size)
+        if level:
+            smooth = smooths.mean(level, finest, size)
         low, high = np.minimum(low, smooth[:, 0]), np.maximum(high, smooth[:, 0])
         band -= smooth
         square, noise = band[:, 0] ** 2, _variance(band)
