@@ -22,7 +22,8 @@ def natural_earth() -> tuple[Array, Array, Array]:
     first, last = points[np.r_[0, ends[:-1]], 0], points[ends - 1, 0]
     for k in np.flatnonzero(abs(first - last) > 180):  # Antarctica closes over the pole
         polygons[k] = shapely.Polygon([*points[numbers == k], (last[k], -90), (first[k], -90)])
-    land = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
+    land, broken = polygons, ~shapely.is_valid(polygons)
+    land[broken] = shapely.make_valid(land[broken], method="structure", keep_collapsed=False)
     # Under the even-odd rule a ring within another, the Caspian Sea, is a hole.
     outers, inners = shapely.STRtree(land).query(land, predicate="contains_properly")
     for outer in np.unique(outers):

@@ -12,7 +12,6 @@ from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from gridfreq._types import Array
 from gridfreq.cf.space import is_position
@@ -24,6 +23,7 @@ from gridfreq.plot.basemap import View, draw_outline
 from gridfreq.plot.canvas import given_axes
 from gridfreq.plot.colouring import Categories, Periods, Scale, is_categorical
 from gridfreq.plot.footprints import Footprint
+from gridfreq.plot.graticule import draw_graticules
 from gridfreq.status import Status
 from gridfreq.typing import Panels
 
@@ -130,7 +130,7 @@ def map(
             axis.plot(*points.T, "kx", ms=size, mew=size / 5, zorder=6, transform=axis.transData)
         axis.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         axis.set_title(heading, fontsize=11)
-        _graticule(axis, view, view.near(cells.lon[framed]))
+    draw_graticules(axes, view, view.near(cells.lon[framed]))
 
     keys: list[Any] = [Patch(color=style.UNFITTED, label="No fit")] if unfitted.any() else []
     if hatch is not None:
@@ -220,27 +220,3 @@ def _map_axes(
             )
             axis.remove()
     return figure, axes
-
-
-def _graticule(axis: Any, view: View, lon: Array) -> None:
-    meridians = None
-    if not view.is_global and abs(lon).max() > 165 and np.ptp(lon) < 180:
-        # Left alone, cartopy takes a view across 180 degrees for the whole globe.
-        ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(lon.min() - 2, lon.max() + 2)
-        meridians = np.unique(180 - (180 - np.asarray(ticks)) % 360)
-    lines = axis.gridlines(xlocs=meridians, linewidth=0.3, color="#777777", alpha=0.5)
-    lines.n_steps = 25  # cartopy adds points where a line bends, and each step is slow
-    # Apart from their labels, the lines are projected once, and not in each trial of the layout.
-    lines.set_in_layout(False)
-    if view.is_global:
-        return
-    labels = axis.gridlines(
-        xlocs=meridians,
-        draw_labels={"bottom": "x", "left": "y"},
-        x_inline=False,
-        y_inline=False,
-        rotate_labels=False,
-        xlabel_style={"size": 8},
-        ylabel_style={"size": 8},
-    )
-    labels.xlines, labels.ylines, labels.n_steps = False, False, 25

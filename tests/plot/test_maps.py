@@ -10,6 +10,7 @@ import pytest
 import shapely
 import xarray as xr
 from matplotlib.colors import to_hex
+from matplotlib.transforms import Bbox
 from support import czech, shared
 
 import gridfreq
@@ -102,6 +103,24 @@ def test_hatches_and_marks_go_on_the_chosen_cells_of_given_axes():
     assert data.drought.plot.map(ax=axis, hatch=chosen, mark=data.lon > 28) is figure
     assert {len(c.get_paths()) for c in figure.axes[0].collections if c.get_hatch()} == {6}
     assert len(figure.axes[0].lines[0].get_xdata()) == 10
+
+
+@pytest.mark.parametrize("zoomed", [False, True])
+def test_the_layout_keeps_room_for_the_labels_of_every_panel(zoomed):
+    values = grid(np.arange(1.0, 30, 2), np.arange(41.0, 60, 2)).expand_dims(member=3)
+    figure = values.drought.plot.map()
+    figure.canvas.draw()
+    if zoomed:  # which makes the labels longer
+        for axis in figure.axes:
+            axis.set_extent([10, 10.4, 50, 50.17], ccrs.PlateCarree())
+    figure.canvas.draw()
+    free_from = 0
+    for axis in figure.axes:
+        labels = [t for t in axis.artists[0].label_artists if t.get_visible()]
+        reach = Bbox.union([label.get_window_extent() for label in labels])
+        assert free_from <= reach.x0 < axis.bbox.x0
+        assert 0 <= reach.y0 < axis.bbox.y0
+        free_from = axis.bbox.x1
 
 
 def test_large_values_are_counted_in_powers_of_a_thousand():
