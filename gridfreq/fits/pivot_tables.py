@@ -143,7 +143,8 @@ def _samples(rng: np.random.Generator, design: Design, count: int) -> Sample:
     p0 = np.full(design.sites, design.p0)
     exceedance = latent_exceedances(rng, surplus * count, blocks, p0, design.correlation)
     if surplus > 1:
-        tails = np.nan_to_num(np.log(exceedance) ** 2).mean(axis=2)
+        tails = np.log(exceedance) ** 2
+        tails = (np.nan_to_num(tails) if design.p0 else tails).mean(axis=2)
         order = np.argsort(tails[:, 0] + tails.mean(axis=1), kind="stable")
         exceedance = exceedance[np.sort(order[surplus // 2 :: surplus])]
     logit = np.clip(np.log(1 / exceedance - 1), -_LOGIT_REACH, _LOGIT_REACH)

@@ -11,7 +11,7 @@ import scipy
 from gridfreq import _kernels, _random
 from gridfreq._blockwise import Output
 from gridfreq._types import Array, Arrays
-from gridfreq.distributions import Law
+from gridfreq.distributions import Law, Parameters
 from gridfreq.models.base import Draws, Model, option, parameters_of, size_exceeded
 from gridfreq.models.occurrence import OccurrenceLikelihood, ZeroLikelihood, draw_from_posterior
 from gridfreq.models.record import Record, nan_where
@@ -70,8 +70,8 @@ class BlockModel(Model):
             occurs = exceedance < 1
         else:
             occurs = (observed != 0) | ~inflated[:, None]
-        sizes = law.isf(np.minimum(exceedance, 1 - 1e-16), parameters_of(fit, law).column())
-        return Record(nan_where(observed, sizes * occurs), inflated)
+        sizes = _sizes(law, parameters_of(fit, law), exceedance, occurs)
+        return Record(nan_where(observed, sizes), inflated)
 
     def draw_occurrence(self, fit: Arrays, count: int, seed: int) -> dict[str, Array]:
         """p0 from Jeffreys' posterior. A cell with no record keeps its region's."""
@@ -151,3 +151,15 @@ class Maxima(BlockModel):
     def sentences(self, fit: Any) -> Iterator[str]:
         if (fit["p0"] > 0).any():
             yield f"Blocks with no event entered as a probability mass at zero ({self.citation})."
+
+
+def _sizes(law: Law, parameters: Parameters, exceedance: Array, occurs: Array) -> Array:
+    """Each row's quantiles in the blocks with an event, and 0 in the others."""
+    counts = np.count_nonzero(occurs, axis=1)
+    if counts.sum() > occurs.size / 2:
+        return law.isf(np.minimum(exceedance, 1 - 1e-16), parameters.column()) * occurs
+    # Droughts leave most blocks empty, and then it pays to pick the others out.
+    places, sizes = np.flatnonzero(occurs), np.zeros(occurs.shape)
+    each = parameters.map(lambda values: np.repeat(values, counts))
+    np.put(sizes, places, law.isf(np.minimum(exceedance.take(places), 1 - 1e-16), each))
+    return sizes

@@ -1,5 +1,9 @@
 """The worst years on record, and how rare they were."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -51,7 +55,8 @@ def _at_one_place(answer: Answer, row: int) -> pd.DataFrame:
     values = places.extremes[row, blocks]
     if not blocks.size:
         return pd.DataFrame()
-    columns = {"Size": list(map(answer.amount, values)), "How rare": _rarity(answer, row, values)}
+    rarity = _rarity(answer, one_cell(answer.findings, places.numbers[row]), values)
+    columns = {"Size": list(map(answer.amount, values)), "How rare": rarity}
     return pd.DataFrame(columns, _years(places, row, blocks))
 
 
@@ -73,29 +78,31 @@ def _over_places(answer: Answer, fitted: Array) -> pd.DataFrame:
     weights = np.log(np.clip(periods[fitted], HIT_PERIOD, _LONGEST_WEIGHED))
     worst = np.argsort(-np.nansum(weights * hit[:, blocks], axis=0), kind="stable")[:_LISTED]
     blocks, periods = blocks[worst], periods[:, worst]
-    rows = []
+    rows, cells, typical = [], [], []
     for column, block in enumerate(blocks):
         among = fitted[hit[:, block]]
         row = among[np.argsort(periods[among, column], kind="stable")[len(among) // 2]]
         observed = np.count_nonzero(np.isfinite(places.extremes[fitted, block]))
-        size = places.extremes[row, [block]]
+        cells.append(one_cell(answer.findings, places.numbers[row]))
+        typical.append(size := places.extremes[row, [block]])
         rows.append(
             [
                 f"{len(among):,} of {observed:,} ({words.percent(len(among) / observed)})",
                 places.names[row],
                 answer.amount(size[0]),
-                *_rarity(answer, row, size),
             ]
         )
+    with ThreadPoolExecutor(os.cpu_count()) as threads:  # each one's limits need a simulation
+        rarities = list(threads.map(partial(_rarity, answer), cells, typical))
+    rows = [[*row, *rarity] for row, rarity in zip(rows, rarities, strict=True)]
     noun = places.noun
     columns = [f"{noun.capitalize()}s hit", f"Typical {noun} hit", "Size there", "How rare there"]
     return pd.DataFrame(rows, _years(places, fitted[0], blocks), columns)
 
 
-def _rarity(answer: Answer, row: int, values: Array) -> list[str]:
-    findings = answer.findings
-    found = one_cell(findings, answer.places.numbers[row]).drought.rarity(
-        xr.DataArray(values, dims="worst"), level=answer.level, seed=findings.seed
+def _rarity(answer: Answer, cell: xr.Dataset, values: Array) -> list[str]:
+    found = cell.drought.rarity(
+        xr.DataArray(values, dims="worst"), level=answer.level, seed=answer.findings.seed
     )
     parts = (found[name].values for name in ("return_period", "lower", "upper"))
     return [how_often(*one) for one in zip(*parts, strict=True)]

@@ -236,6 +236,19 @@ def test_levels_do_not_depend_on_whether_other_cells_have_dry_years(dist):
     assert_allclose(fit.isel(cell=slice(4)).drought.return_level([1.001, *PERIODS]), among_dry)
 
 
+@pytest.mark.parametrize("dist", ["gpd", "gamma"])
+def test_a_cells_replicates_do_not_depend_on_how_often_the_others_have_droughts(dist):
+    rng = np.random.default_rng(0)
+    occurs = rng.random((200, 4)) < [0.2, 0.95, 0.95, 0.95]
+    fit = annual(rng.gamma(3, size=(200, 4)) * occurs).drought.fit(dist=dist)
+    cell = fit["status"].dims[0]
+    together, apart = (
+        one.drought.goodness_of_fit(n_boot=99).compute() for one in (fit, fit.chunk({cell: 1}))
+    )
+    assert together["p_value"].notnull().all()
+    xr.testing.assert_identical(together, apart)
+
+
 def test_a_misspelt_option_is_answered_with_all_that_exist(deficits):
     with pytest.raises(InputError, match=r"'neighbors': choose one of .*'neighbours'"):
         deficits.drought.fit(neighbors=3)
