@@ -9,6 +9,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from gridfreq.cli.loading import loaded
 from gridfreq.cli.resuming import Parts
 from gridfreq.cli.settings import Settings
 from gridfreq.fits.records import RECORD_DIMS
@@ -46,7 +47,7 @@ class Drafts:
             return self.stack.enter_context(open_dataset(saved, missing=False))
         # Chunks let all threads share the simulations, and only slow the other steps down.
         simulates = settings.interval or settings.predictive or settings.event or settings.pools
-        result = result.persist() if simulates else result.compute()
+        result = result.persist() if simulates else loaded(result)
         if publish:
             self._unwritten[path] = result.copy()
         return result

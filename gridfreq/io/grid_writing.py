@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4DataStore
 
 from gridfreq.errors import InputError
 from gridfreq.io.checkpoints import chunk_folders, compute_to_disk
@@ -18,8 +19,6 @@ COMPRESS_BYTES = 2**30
 
 
 def write_netcdf(data: Any, draft: Path) -> None:
-    import dask
-
     data = _computed(conforming(data), draft.parent)
     large = [n for n, v in data.data_vars.items() if v.size > 10**4 and v.dtype.kind in "iufb"]
     packed = {"zlib": True, "complevel": 1} if data.nbytes <= COMPRESS_BYTES else {}
@@ -30,15 +29,26 @@ def write_netcdf(data: Any, draft: Path) -> None:
         if data[name].dtype.kind in "OUT" and all(isinstance(n, str) for n in data[name].values):
             data.variables[name].encoding |= {"dtype": "S1", "char_dim_name": f"{name}_length"}
     try:
-        # Only this thread writes: HDF5 does not survive a writer that is killed.
-        with dask.config.set(scheduler="synchronous"):
-            data.to_netcdf(draft, engine="netcdf4")
+        _to_netcdf(data, draft)
     except NotImplementedError:  # a RuntimeError too, which says nothing of the disk
         raise
     except RuntimeError as error:
         if "illegal characters" in str(error):
             raise InputError(f"{error}: rename it, or save to zarr.") from error
         raise OSError(errno.EIO, f"Writing failed ({error}): is the disk full?") from error
+
+
+def _to_netcdf(data: xr.Dataset, draft: Path) -> None:
+    import dask
+
+    if any(variable.chunks is not None for variable in data.variables.values()):
+        # Only this thread writes: HDF5 does not survive a writer that is killed.
+        with dask.config.set(scheduler="synchronous"):
+            data.to_netcdf(draft, engine="netcdf4")
+        return
+    # to_netcdf would import distributed, only to choose this lock.
+    with NetCDF4DataStore.open(draft.absolute(), mode="w", lock=NETCDF4_PYTHON_LOCK) as store:
+        data.dump_to_store(store)
 
 
 def _layout(variable: xr.Variable) -> dict[str, Any]:
