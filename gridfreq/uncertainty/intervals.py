@@ -219,7 +219,7 @@ class _Request:
         """
         cells, count, periods = replicates.shape
         sample = Sample.in_place(replicates.transpose(0, 2, 1).copy().reshape(-1, count))
-        tail = np.full(len(sample.n), (1 - self.level) / 2)
+        tail = equal = np.full(len(sample.n), (1 - self.level) / 2)
         if estimate is not None:
             centre = estimate.reshape(-1, 1)
             below = (sample.values < centre).sum(axis=1) / sample.n
@@ -228,6 +228,9 @@ class _Request:
         # The k-th of n replicates stands at k / (n + 1).
         places = (np.array([tail, tail + self.level]) * (sample.n + 1) - 1) / (sample.n - 1)
         limits = np.array([sample.quantile(p) for p in np.clip(np.nan_to_num(places), 0, 1)])
+        if estimate is not None:
+            # That limit is the estimate itself: the next replicate beyond it can be a wild one.
+            limits = np.where([tail < equal, tail > equal], estimate.ravel(), limits)
         limits[:, sample.n < 10] = np.nan
         return limits.reshape(2, cells, periods)
 

@@ -16,6 +16,7 @@ from support import (
 import gridfreq
 from gridfreq import InputError
 from gridfreq.distributions import LAWS, Parameters
+from gridfreq.uncertainty.intervals import _Request
 
 GPD = stats.genpareto(0.2)
 
@@ -304,3 +305,12 @@ def test_bad_options_name_the_cure(options, message):
 def test_given_parameters_have_no_interval():
     with pytest.raises(InputError, match="not one from parameters"):
         gridfreq.from_parameters(dist="gumbel", location=1, scale=1).drought.interval(100)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_wild_replicate_beyond_a_biased_estimate_is_no_limit(side):
+    replicates = side * np.append(np.arange(1.0, 199), 1e6)[None, :, None]
+    request = _Request(np.array([100.0]), "annual", 0.9)
+    limits = side * request.limits(replicates, np.array([[side * 199.0]])).ravel()[::side]
+    assert limits[1] == 199
+    assert np.mean(side * replicates > limits[0]) == pytest.approx(0.9, abs=0.011)
