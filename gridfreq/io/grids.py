@@ -72,7 +72,8 @@ def _with_text(data: xr.Dataset) -> xr.Dataset:
             return label.decode("latin-1").strip("\0 ")
 
     for name, variable in list(data.variables.items()):
-        if variable.dtype.kind in "SO" and variable.ndim < 2:
+        is_stacked = name in data.xindexes and data.xindexes.is_multi(name)
+        if variable.dtype.kind in "SO" and variable.ndim < 2 and not is_stacked:
             labels = np.array([text(label) for label in variable.values.flat], dtype=str)
             data[name] = xr.Variable(variable.dims, labels.reshape(variable.shape), variable.attrs)
     return data

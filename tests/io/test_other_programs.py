@@ -122,6 +122,14 @@ def test_a_fit_on_stacked_cells_comes_back_stacked(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("suffix", ["nc", "zarr"])
+def test_stacked_levels_come_back_stacked(tmp_path, suffix):
+    coords = {"river": ["Elbe", "Oder"], "member": [1, 2, 3]}
+    levels = xr.DataArray(np.arange(6.0).reshape(2, 3), coords, name="level")
+    saved = gridfreq.save(levels.stack(cell=list(coords)), tmp_path / f"levels.{suffix}")
+    xr.testing.assert_equal(gridfreq.open_dataset(saved).level.compute().unstack(), levels)
+
+
+@pytest.mark.parametrize("suffix", ["nc", "zarr"])
 def test_odd_names_labels_and_attributes_are_saved(tmp_path, suffix):
     names = ["l/s/km2", "l_s_km2", " flow ", "..", "zarr.json", "a\\b", "%", "é" * 300]
     data = xr.Dataset(
