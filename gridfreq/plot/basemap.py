@@ -23,6 +23,8 @@ class View:
 
     projection: Any
     centre: float
+    #: Whether the projection is a user's, of a kind whose edges only cartopy knows.
+    is_foreign: bool = False
 
     @classmethod
     def around(cls, lon: Array, lat: Array) -> "View":
@@ -38,6 +40,18 @@ class View:
             centre = 0 if span > 300 else centre
             return cls(ccrs.EqualEarth(centre), centre)
         return cls(ccrs.LambertAzimuthalEqualArea(centre, (south + north) / 2), centre)
+
+    def through(self, projection: Any) -> "View":
+        """The same data in a user's projection, which has a seam of its own."""
+        if isinstance(projection, ccrs.LambertAzimuthalEqualArea):
+            return View(projection, self.centre)
+        middle = float(projection.proj4_params.get("lon_0", 0))
+        return View(projection, middle + projection.prime_meridian.longitude, is_foreign=True)
+
+    @property
+    def metre(self) -> float:
+        """About a metre in the map's units, which may be degrees."""
+        return 1.0 if np.ptp(self.projection.x_limits) > 720 else 1 / 111e3
 
     @property
     def is_global(self) -> bool:
@@ -75,6 +89,9 @@ class View:
                 turns.append(shapely.transform(shapes[seen], lambda xy, k=k: np.add(xy, (k, 0))))
             parts = shapely.get_parts(shapely.clip_by_rect(np.concatenate(turns), *window))
             dense = shapely.segmentize(parts, 1)
+            if self.is_foreign:
+                cut = [self.projection.project_geometry(shape, LON_LAT) for shape in dense]
+                return np.asarray(shapely.get_parts(cut))
             return np.asarray(shapely.transform(dense, lambda xy: self.project(*xy.T)))
 
         land, coasts, borders = (pieces(shapes) for shapes in natural_earth())

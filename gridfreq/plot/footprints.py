@@ -107,11 +107,12 @@ class Points(Footprint):
     """Stations."""
 
     def place(self, view: View) -> None:
-        self.shapes = view.project(view.near(self.lon), self.lat)
+        self.shapes, self._metre = view.project(view.near(self.lon), self.lat), view.metre
 
     def corners(self, shown: Array) -> Array:
         points = self.shapes[shown]
-        margin = max(0.06 * np.ptp(points, axis=0).max(), 20e3 if len(points) > 1 else 300e3)
+        least = (20e3 if len(points) > 1 else 300e3) * self._metre
+        margin = max(0.06 * np.ptp(points, axis=0).max(), least)
         return np.vstack([points - margin, points + margin])
 
     def draw(self, ax: Any, shown: Array, **style: Any) -> Any:

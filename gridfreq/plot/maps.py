@@ -108,7 +108,7 @@ def map(
     framed = framed if framed.any() else cells.located
     view = View.around(cells.lon[framed], cells.lat[framed])
     projection = projection or getattr(np.asarray(ax).flat[0], "projection", None)
-    view = view if projection is None else View(projection, view.centre)
+    view = view if projection is None else view.through(projection)
     cells.place(view)
     low, high = _frame(cells.corners(framed))
     figure, axes = _map_axes(ax, len(panels), view, high - low, colours.margins)

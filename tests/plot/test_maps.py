@@ -123,6 +123,28 @@ def test_the_layout_keeps_room_for_the_labels_of_every_panel(zoomed):
         free_from = axis.bbox.x1
 
 
+@pytest.mark.parametrize(
+    "projection",
+    [ccrs.PlateCarree(), pytest.param(ccrs.Orthographic(10, 50), marks=pytest.mark.slow)],
+    ids=["seam", "horizon"],
+)
+def test_land_and_sea_keep_their_places_in_a_users_projection(projection):
+    stations = xr.DataArray(
+        [1.0, 2], {"lon": ("site", [-5, 37]), "lat": ("site", [50, 70])}, "site"
+    )
+    figure = stations.drought.plot.map(projection=projection)
+    assert colour_at(figure, 3, 67) == basemap.SEA
+    assert colour_at(figure, 26, 67) == basemap.LAND
+    across = np.ptp(projection.transform_points(ccrs.PlateCarree(), *np.c_[[-5, 50], [37, 70]]), 0)
+    assert np.ptp(figure.axes[0].get_xlim()) < 1.5 * across[0]
+
+
+def test_a_users_projection_has_its_seam_opposite_its_own_middle():
+    view = basemap.View.around(np.array([10, 20]), np.array([40, 50]))
+    for projection in (ccrs.PlateCarree(150), ccrs.Robinson(150)):
+        assert view.through(projection).centre == pytest.approx(150)
+
+
 def test_large_values_are_counted_in_powers_of_a_thousand():
     data = (grid(np.arange(1.0, 30, 2), np.arange(41.0, 60, 2)) * 1e6).rename("volume")
     figure = data.assign_attrs(units="m3").drought.plot.map()
