@@ -35,7 +35,7 @@ def levels_from(path: str, settings: Settings, overwrite: bool) -> None:
             raise InputError(f"{path} is no fit: pass the fit.nc that 'gridfreq run' wrote.")
         fit, climate = trends.at_chosen(as_fit(saved), settings)
         require_exportable(fit, settings.format)
-        levels = analysis.derive_levels(fit, settings)
+        levels = trends.with_climate(analysis.derive_levels(fit, settings), fit, climate)
         with computing(settings):
             levels, doubts = levels.compute(), cautions(fit, settings.periods)
     with folder.drafting() as drafts:

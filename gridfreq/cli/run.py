@@ -175,7 +175,8 @@ def _analyse(settings: Settings, open_input: analysis.Opener, drafts: Drafts) ->
     trend = trends.trend_of(at_site, settings)
     rarity = observed and drafts.keep("rarity", questions.rarity_of(observed, fit, settings))
     durations = questions.by_duration(series, settings, pooling)
-    levels = drafts.keep("return_levels", analysis.derive_levels(fit, settings))
+    levels = trends.with_climate(analysis.derive_levels(fit, settings), fit, climate)
+    levels = drafts.keep("return_levels", levels)
     names = [os.path.basename(path.rstrip("/").partition("?")[0]) for path in settings.input or []]
     source = ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
     events = settings.section("events")

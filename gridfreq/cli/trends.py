@@ -43,6 +43,16 @@ def at_chosen(fit: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, str]:
     return fit.drought.at(**values), " and ".join(words)
 
 
+def with_climate(levels: xr.Dataset, fit: xr.Dataset, climate: str) -> xr.Dataset:
+    """Levels that say, in numbers and in their name, for which covariates they hold."""
+    if not climate:
+        return levels
+    chosen = {f"at_{name}": fit[f"at_{name}"].variable for name in FitSpec.of(fit).covariate_names}
+    level = levels["return_level"]
+    named = level.assign_attrs(long_name=f"{level.attrs['long_name']}, {climate}")
+    return levels.assign(return_level=named).assign_coords(chosen)
+
+
 def trend_of(fit: xr.Dataset, settings: Settings) -> xr.Dataset | None:
     """For ``--trend``: the Mann-Kendall test and Sen's slope of the block extremes."""
     if not settings.trend:

@@ -59,6 +59,8 @@ def cautions(
     spec, small = FitSpec.of(fit), fit.drop_dims(RECORD_DIMS, errors="ignore")
     if spec.model.extremes in fit and not spec.covariates:
         small = small.assign(impossible=_is_impossible(fit, spec).variable)
+    if spec.chosen and BLOCK_START in fit.dims:
+        small = small.assign(extrapolated=_is_extrapolated(fit, spec).variable)
     evidence = Evidence(small.compute(), spec, periods, homogeneity)
     return [text for caution in CAUTIONS for text in caution(evidence)]
 
@@ -81,6 +83,27 @@ def _impossible_block(block: Arrays, spec: FitSpec) -> Arrays:
     return {
         "impossible": spec.log_g(block, worst.reduce(block["observed"], axis=1)[:, None])[:, 0] == 0
     }
+
+
+def _is_extrapolated(fit: xr.Dataset, spec: FitSpec) -> xr.DataArray:
+    """Whether a chosen covariate lies outside its record, by over a tenth of its range."""
+    beyond = xr.zeros_like(fit["status"], bool)
+    for name in spec.covariate_names:
+        record, chosen = fit[f"covariate_{name}"], fit[f"at_{name}"]
+        low, high = record.min(BLOCK_START), record.max(BLOCK_START)
+        outside = abs(chosen - (low + high) / 2) > 0.6 * (high - low)
+        beyond = beyond | outside.any([dim for dim in outside.dims if dim not in beyond.dims])
+    return beyond
+
+
+def _extrapolated(seen: Evidence) -> Iterator[str]:
+    if "extrapolated" in seen.fit:
+        yield from seen.among(
+            seen.fit["extrapolated"],
+            "the levels are for a year or a covariate well outside the record, and suppose that "
+            "the fitted trend goes on. Treat them as a scenario, or choose a value within the "
+            "record.",
+        )
 
 
 def _unbroken_drought(seen: Evidence) -> Iterator[str]:
@@ -215,6 +238,7 @@ CAUTIONS: tuple[Callable[[Evidence], Iterator[str]], ...] = (
     _borrowed,
     _unsuited_model,
     _far_beyond,
+    _extrapolated,
     _heavy_tail,
     _heterogeneous_region,
 )
