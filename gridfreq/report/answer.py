@@ -13,6 +13,7 @@ from gridfreq.fits.records import block_lengths
 from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
 from gridfreq.report.findings import Findings
+from gridfreq.report.methods import threshold_in_words
 from gridfreq.report.places import Places, goes_by_position, names_of
 from gridfreq.status import Status
 
@@ -23,6 +24,8 @@ _LEVEL = 0.9
 _LIFETIME = 30
 #: So many of the places that share the worst level are named.
 _NAMED = 8
+#: An upper limit of so many times the level is too vague to plan for.
+_TOO_WIDE = 3
 
 
 def one_cell(findings: Findings, number: int) -> xr.Dataset:
@@ -121,7 +124,7 @@ class Answer:
         if not ranked.size:
             yield f"This run cannot say what the {name} is, because nothing could be fitted."
             return
-        what = f"The {name} of {self.measure}"
+        what = f"The {name} of {'the ' * self.measure[:1].isdigit()}{self.measure}"
         if self.subject == "drought":
             what = f"The {self.measure.removeprefix('drought ')} of the {name}"
         what += self.season
@@ -132,6 +135,8 @@ class Answer:
             return
         typical, worst = ranked[len(ranked) // 2], ranked[-1]
         at_typical, at_worst = names_of(self.levels, np.array([typical, worst]))
+        if at_worst.isdigit():  # it would read as a value
+            at_worst = f"{noun} {at_worst}"
         if 2 * len(ranked) < with_data:
             yield (
                 f"Only {len(ranked):,} of the {with_data:,} {noun}s with data could be fitted, so "
@@ -189,9 +194,10 @@ class Answer:
         if self.season:
             yield f"Only what happens{self.season} counts. The rest of the year may be worse."
         if self.subject == "drought" and "deficit" in self.measure:
+            threshold = threshold_in_words(self.findings.events, "threshold", "quantile")
             yield (
-                "A drought is a spell below the threshold. Its deficit is the shortfall, added up "
-                "from its start to its end."
+                f"A drought is a spell below the threshold, which is {threshold}. Its deficit is "
+                "the shortfall, added up from its start to its end."
             )
         if self.spec.quantity.units is None:
             yield "The input names no units, so these numbers have none. Give them with --units."
@@ -224,15 +230,20 @@ class Answer:
                 " like this one. They allow for the shortness of the record, but not for a wrong "
                 "model or for changes in climate and water use that the model leaves out."
             )
-            if 0 <= limits[0] < level and np.isfinite(limits[1]):
-                below, above = 1 - limits[0] / level, limits[1] / level - 1
-                where = "" if len(self.ranked) == 1 else f" in the typical {self.places.noun}"
-                yield (
-                    f"The true level{where} may be {100 * below:.0f} % lower or "
-                    f"{100 * above:,.0f} % higher than the estimate."
-                )
-            side = "upper" if self.places.sign > 0 else "lower"
-            yield f"Where failure is costly, plan for the {side} limit."
+            yield from self._spread(level, *limits)
+
+    def _spread(self, level: float, lower: float, upper: float) -> Iterator[str]:
+        """How far off the typical level may be, and what to plan for."""
+        where = "" if len(self.ranked) == 1 else f" in the typical {self.places.noun}"
+        advice = f"plan for the {'upper' if self.places.sign > 0 else 'lower'} limit"
+        if 0 <= lower < level and np.isfinite(upper):
+            higher = f"{100 * (upper / level - 1):.0f} % higher than the estimate"
+            if upper > _TOO_WIDE * level:
+                higher = f"{words.two_digits(upper / level)} times the estimate"
+                advice = "narrow these limits first, by pooling similar sites or by a longer record"
+            lowest = f"{100 * (1 - lower / level):.0f} % lower"
+            yield f"The true level{where} may be {lowest} or {higher}."
+        yield f"Where failure is costly, {advice}."
 
     def amount(self, value: float) -> str:
         """A value with its units."""

@@ -109,6 +109,8 @@ function drawCurve(place) {
   data.periods.forEach((period, k) => {
     if (!limits.length || Number.isNaN(limits[0][k] + limits[1][k])) return;
     add(svg, "path", { class: "limits", d: `M${x(period)} ${y(limits[0][k])}V${y(limits[1][k])}` });
+    if (limits[1][k] > high) add(svg, "path", { class: "beyond", d: `M${x(period) - 7} ${top}h14l-7 -10z` });
+    if (limits[0][k] < low) add(svg, "path", { class: "beyond", d: `M${x(period) - 7} ${bottom - 6}h14l-7 10z` });
   });
   const points = curve.flatMap((v, k) => (Number.isFinite(v) ? [x(data.curvePeriods[k]), y(v)] : []));
   add(svg, "polyline", { class: "model", points: points.join(" ") });

@@ -71,8 +71,8 @@ def _data(findings: Findings) -> Iterator[str]:
     if peaks := findings.peaks:
         apart = peaks["separation"]
         yield (
-            f"Peaks above {_threshold(peaks, 'threshold', 'quantile')} were kept if they were at "
-            f"least {apart if isinstance(apart, str) else f'{apart:g} steps'} apart."
+            f"Peaks above {threshold_in_words(peaks, 'threshold', 'quantile')} were kept if they "
+            f"were at least {apart if isinstance(apart, str) else f'{apart:g} steps'} apart."
         )
     if options.get("bridge"):
         yield f"Gaps of up to {options['bridge']} steps were filled by linear interpolation."
@@ -87,7 +87,7 @@ def _data(findings: Findings) -> Iterator[str]:
     yield (
         "Droughts were defined by run theory (Yevjevich 1967), as runs of steps "
         f"{'at or ' * options.get('inclusive', False)}below "
-        f"{_threshold(options, 'threshold', 'quantile')}."
+        f"{threshold_in_words(options, 'threshold', 'quantile')}."
     )
     if "pooling" in options:
         yield _pooling(options)
@@ -101,7 +101,8 @@ def _level(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:g}"
 
 
-def _threshold(options: Mapping[str, Any], name: str, quantile: str) -> str:
+def threshold_in_words(options: Mapping[str, Any], name: str, quantile: str) -> str:
+    """The value of the option `name`, or else what the option `quantile` stands for."""
     if name in options:
         return _level(options[name])
     words = f"each site's {options[quantile]:g} quantile"
@@ -122,8 +123,9 @@ def _pooling(options: Mapping[str, Any]) -> str:
         return f"{words} if the surplus was under {options['max_ratio']:g} times the deficit."
     if options["pooling"] == "time":
         return f"{words}."
+    normal = threshold_in_words(options, "normal", "normal_quantile")
     return (
-        f"{words} unless the series reached {_threshold(options, 'normal', 'normal_quantile')} "
+        f"{words} unless the series reached {normal} "
         "between them, against which the deficit was measured (Abaurrea and Cebrián 2002)."
     )
 

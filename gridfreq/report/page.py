@@ -67,7 +67,7 @@ def render(
         quantity=FitSpec.of(findings.fit).quantity,
         model=summary.model_in_words(findings.fit),
         cells=summary.status_counts(findings.fit),
-        warnings=[*warnings, *_doubts(findings, checks)],
+        warnings=[*warnings, *_doubts(findings, checks, answer.places.noun)],
         levels=level_table(answer.levels, runs_dry(findings.fit, answer.levels)),
         parameters=summary.parameter_table(findings.fit).rename_axis("Parameter"),
         regions=regional_table(findings, checks),
@@ -101,30 +101,30 @@ def regional_table(findings: Findings, checks: Checks) -> pd.DataFrame:
     return table
 
 
-def _doubts(findings: Findings, checks: Checks) -> Iterator[str]:
+def _doubts(findings: Findings, checks: Checks, noun: str) -> Iterator[str]:
     """Reasons to doubt the run's results."""
     levels, status = findings.levels, findings.fit["status"].values
     if dry := np.count_nonzero(runs_dry(findings.fit, levels)):
         yield (
-            f"{dry:,} cell{'s fall' if dry > 1 else ' falls'} to 0 in so many years that no law "
-            "was fitted, and the levels are 0. To tell such years apart, fit the length of the "
-            "dry spells, with --threshold 0 --inclusive --measure duration."
+            f"{dry:,} {noun}{'s fall' if dry > 1 else ' falls'} to 0 in so many years that no "
+            "law was fitted, and the levels are 0. To tell such years apart, fit the length of "
+            "the dry spells, with --threshold 0 --inclusive --measure duration."
         )
     if lost := np.count_nonzero(status > Status.NO_DATA) - dry:
         yield (
-            f"{lost:,} cell{'s have' if lost > 1 else ' has'} data but no fit, which does not mean "
-            "no risk. Where events are too few, choose a milder threshold or pool sites with "
+            f"{lost:,} {noun}{'s have' if lost > 1 else ' has'} data but no fit, which does not "
+            "mean no risk. Where events are too few, choose a milder threshold or pool sites with "
             "--regions. Otherwise try another law with --dist."
         )
     if not dry and not (status == Status.OK).any():
-        yield "No cell was fitted, so there are no return levels. Mend the causes above."
+        yield f"No {noun} was fitted, so there are no return levels. Mend the causes above."
     yield from checks.doubts(findings)
     if "n_boot" in levels.attrs and (
         shaky := int((levels["n_failed"] > 0.1 * levels.attrs["n_boot"]).sum())
     ):
         yield (
-            f"In {shaky:,} cells over a tenth of the interval's replicates found no fit, so their "
-            "limits may be too narrow. Try a law with fewer parameters."
+            f"In {shaky:,} {noun}s over a tenth of the interval's replicates found no fit, so "
+            "their limits may be too narrow. Try a law with fewer parameters."
         )
     if (
         "upper" in levels

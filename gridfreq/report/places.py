@@ -45,6 +45,13 @@ def goes_by_position(cells: "Footprint | None") -> bool:
     return cells is not None and len(cells.dims) > 1
 
 
+def noun_of(levels: xr.Dataset) -> str:
+    """What one place is called."""
+    if GEOMETRY in levels.coords:
+        return "catchment"
+    return "cell" if goes_by_position(footprint_of(levels)) else "site"
+
+
 def names_of(levels: xr.Dataset, numbers: Array) -> list[str]:
     """What to call some cells: their labels and names, or on a grid their position."""
     status, cells = levels["status"], footprint_of(levels)
@@ -130,12 +137,10 @@ class Places:
         """What was fitted."""
         return FitSpec.of(self.findings.fit)
 
-    @property
+    @cached_property
     def noun(self) -> str:
         """What one place is called."""
-        if GEOMETRY in self.findings.levels.coords:
-            return "catchment"
-        return "cell" if goes_by_position(self.cells) else "site"
+        return noun_of(self.findings.levels)
 
     @cached_property
     def names(self) -> list[str]:

@@ -10,6 +10,7 @@ from gridfreq.errors import InputError
 from gridfreq.fits.spec import FitSpec
 from gridfreq.report import words
 from gridfreq.report.findings import Findings
+from gridfreq.report.places import noun_of
 from gridfreq.report.words import how_often
 
 
@@ -19,14 +20,14 @@ def rarity_sentences(findings: Findings) -> Iterator[str]:
         return
     rarity, quantity = findings.rarity.compute(), FitSpec.of(findings.fit).worst
     when, periods = rarity.attrs["when"], rarity["return_period"].values
-    known = periods[~np.isnan(periods)]
+    known, noun = periods[~np.isnan(periods)], noun_of(findings.levels)
     if not known.size:
-        yield f"No cell has both a fit and an observation in {when}."
+        yield f"No {noun} has both a fit and an observation in {when}."
     elif periods.size > 1:
         shares = (words.percent((known > years).mean()) for years in (10, 100))
         yield (
-            f"In {when}, the event was rarer than once in 10 years in {next(shares)} of the cells, "
-            f"and rarer than once in 100 years in {next(shares)}."
+            f"In {when}, the event was rarer than once in 10 years in {next(shares)} of the "
+            f"{noun}s, and rarer than once in 100 years in {next(shares)}."
         )
     else:
         units = "" if quantity.units in (None, "1") else f" {quantity.units}"
@@ -46,7 +47,11 @@ def figures(findings: Findings) -> Iterator[tuple[str, Any, str]]:
             figure = findings.rarity.drought.plot.map(
                 "return_period", title=f"How rare was {when}?"
             )
-            yield "rarity", figure, f"The return period of each cell's event in {when}."
+            yield (
+                "rarity",
+                figure,
+                f"The return period of each {noun_of(findings.levels)}'s event in {when}.",
+            )
     if findings.durations is not None:
         longest = findings.durations["return_level"].isel(duration=-1, return_period=-1)
         order = np.argsort(longest.values.ravel())[: int(longest.count())]

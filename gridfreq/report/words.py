@@ -14,7 +14,11 @@ _SPELLINGS = {
     "m3 s-1": "m³/s",
     "m3/s": "m³/s",
     "ft3 s-1": "ft³/s",
+    "ft3/s": "ft³/s",
+    "ft3": "ft³",
     "m3": "m³",
+    "hm3": "hm³",
+    "km3": "km³",
     "mm day-1": "mm/day",
     "mm d-1": "mm/day",
 }

@@ -189,4 +189,4 @@ def test_one_rare_cell_of_many_is_not_rounded_to_none(tmp_path, capsys):
         tmp_path / "x.nc"
     )
     run("run", tmp_path / "x.nc", "--dist", "normal", "--event", 2000, "--out", tmp_path / "out")
-    assert "once in 10 years in 0.4 % of the cells" in capsys.readouterr().out
+    assert "once in 10 years in 0.4 % of the sites" in capsys.readouterr().out

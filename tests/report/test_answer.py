@@ -79,7 +79,7 @@ def test_rivers_that_run_dry_count_in_the_answer(tmp_path, capsys):
     assert "Return levels of the lowest x" in text
     assert "typical site (c)" in text  # the median of five, and not of the three with a law
     assert "lowest, 0 m³/s, at 2 sites: a; b." in text
-    assert "2 cells fall to 0" in text
+    assert "2 sites fall to 0" in text
     assert "data but no fit" not in text
     assert re.search(r"100 years a 0 .*b 0 ", text)
     capsys.readouterr()
@@ -131,3 +131,33 @@ def test_the_inputs_own_clusters_are_no_regions_and_traits_are_named(tmp_path):
     assert '"regions":null' in (tmp_path / "report.html").read_text(encoding="utf-8")
     report_of(series, tmp_path, "--regions cluster --overwrite")
     assert (tmp_path / "regions.png").exists()
+
+
+def test_limits_too_wide_to_plan_for_are_called_so(tmp_path):
+    values = np.random.default_rng(0).pareto(1.5, 25)
+    text, saved = report_of(annual(values, units="ft3"), tmp_path, "--dist gpd --interval 0.9")
+    ratio = (saved.upper / saved.return_level).sel(return_period=100).item()
+    assert f"or {float(f'{ratio:.2g}'):g} times the estimate" in text
+    assert "plan for the upper limit" not in text
+    assert "ft³ (90 % limits" in text
+
+
+def test_the_answer_names_the_threshold_and_a_numbered_site_as_a_site(tmp_path):
+    values = np.random.default_rng(0).normal(size=(150, 1)) * [1, 3]
+    series = annual(values).assign_coords(cell=["1200", "2400"])
+    text, _ = report_of(series, tmp_path, "--threshold -0.5 --dist gpd")
+    assert "below the threshold, which is -0.5." in text
+    assert "highest at site 2400:" in text
+
+
+def test_levels_with_a_trend_say_for_which_year_they_hold(tmp_path, capsys):
+    values = np.random.default_rng(0).normal(size=(60, 2)) + np.arange(60)[:, None] / 10
+    text, saved = report_of(annual(values), tmp_path, "--covariates time --at time=1930")
+    assert saved.at_time == 1930
+    assert saved.return_level.long_name.endswith(", in 1930")
+    assert "outside the record" not in text
+    for flags, year in (([], 1960), (["--at", "time=2100"], 2100)):
+        capsys.readouterr()
+        run("levels", tmp_path / "fit.nc", *flags, "--out", tmp_path / str(year))
+        assert (pd.read_csv(tmp_path / str(year) / "return_levels.csv")["at_time"] == year).all()
+        assert ("outside the record" in capsys.readouterr().out) == (year == 2100)

@@ -88,7 +88,7 @@ def test_a_token_in_an_address_stays_out_of_the_report(tmp_path):
         ("--model pot --method n2", "Poisson process"),
         ("--threshold 1 --normal 2 --pooling two_threshold --accumulate 2", "series reached 2"),
         ("--quantile 0.3 --by month --measure duration --model pot --dist geometric", "geometric"),
-        ("--threshold -50", "No cell was fitted"),
+        ("--threshold -50", "No site was fitted"),
         ("--model pot --regions 1", "All sites formed one region"),
     ],
 )
