@@ -9,6 +9,7 @@ import xarray as xr
 from gridfreq.cf.meaning import BLOCK_START
 from gridfreq.cli.settings import Settings, named_numbers
 from gridfreq.errors import InputError
+from gridfreq.fits.nonstationary import Terms
 from gridfreq.fits.spec import FitSpec
 
 
@@ -47,10 +48,11 @@ def with_climate(levels: xr.Dataset, fit: xr.Dataset, climate: str) -> xr.Datase
     """Levels that say, in numbers and in their name, for which covariates they hold."""
     if not climate:
         return levels
-    chosen = {f"at_{name}": fit[f"at_{name}"].variable for name in FitSpec.of(fit).covariate_names}
+    chosen = Terms(FitSpec.of(fit).covariates).chosen(fit)
+    coords = {name: values.variable for name, values in chosen.items()}
     level = levels["return_level"]
     named = level.assign_attrs(long_name=f"{level.attrs['long_name']}, {climate}")
-    return levels.assign(return_level=named).assign_coords(chosen)
+    return levels.assign(return_level=named).assign_coords(coords)
 
 
 def trend_of(fit: xr.Dataset, settings: Settings) -> xr.Dataset | None:
